@@ -12,7 +12,7 @@ import numpy as np
 from measuring import HERE, best_time, child, print_header, print_row
 
 import ctmc
-from ctmc.solvers.iteration import _sweep
+from ctmc.solvers.long_run.iteration import _sweep
 from ctmc.solvers.structure import exit_rates, unsigned
 
 PLANT = ("machine_repair", "--set", "M=1000,R1=15,R2=35", "--measure", "reward:failed")

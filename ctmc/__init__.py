@@ -19,20 +19,20 @@ from ctmc.errors import (
 if TYPE_CHECKING:
     from ctmc.formats.graphs import from_networkx, to_networkx
     from ctmc.formats.loading import example, load, save
-    from ctmc.formats.prism.query import query
     from ctmc.model.model import Model
     from ctmc.model.results import Result, StateValues
     from ctmc.model.table import Table
+    from ctmc.queries.query import query
+    from ctmc.studies.components import clock_chain, importance, phase_fits
     from ctmc.studies.formulas import formula
     from ctmc.studies.improvements import Equivalence, equivalence, improve
-    from ctmc.studies.parts import clock_chain, importance, phase_fits
     from ctmc.studies.sampling import Uncertainty, lognormal, uncertainty
     from ctmc.studies.sensitivities import sensitivity
     from ctmc.studies.sweeps import sweep
     from ctmc.studies.targets import solve_for
+    from ctmc.views.diagrams.rendering import draw
     from ctmc.views.plots import plot_curves, plot_sensitivity, plot_states, plot_sweep
-    from ctmc.views.rendering import draw
-    from ctmc.views.report import report
+    from ctmc.views.report.page import report
 
 # Each name is imported when it is first used, so that no program pays for libraries it never needs.
 _HOMES = {
@@ -45,7 +45,7 @@ _HOMES = {
     "save": "formats.loading",
     "from_networkx": "formats.graphs",
     "to_networkx": "formats.graphs",
-    "query": "formats.prism.query",
+    "query": "queries.query",
     "formula": "studies.formulas",
     "sensitivity": "studies.sensitivities",
     "sweep": "studies.sweeps",
@@ -56,15 +56,15 @@ _HOMES = {
     "equivalence": "studies.improvements",
     "Equivalence": "studies.improvements",
     "improve": "studies.improvements",
-    "clock_chain": "studies.parts",
-    "importance": "studies.parts",
-    "phase_fits": "studies.parts",
-    "draw": "views.rendering",
+    "clock_chain": "studies.components",
+    "importance": "studies.components",
+    "phase_fits": "studies.components",
+    "draw": "views.diagrams.rendering",
     "plot_curves": "views.plots",
     "plot_sensitivity": "views.plots",
     "plot_states": "views.plots",
     "plot_sweep": "views.plots",
-    "report": "views.report",
+    "report": "views.report.page",
 }
 
 __all__ = [

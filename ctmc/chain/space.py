@@ -9,8 +9,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ctmc.chain.blueprint import Blueprint, Graph
-from ctmc.chain.exploration import explore
-from ctmc.chain.program import Program, program_of
+from ctmc.chain.exploration.levels import explore
+from ctmc.chain.exploration.program import Program, program_of
 from ctmc.errors import ModelError, quoted, unknown
 from ctmc.expressions import Scope
 

@@ -128,7 +128,7 @@ def _summarise(model: "Model", times: Any, as_json: bool) -> None:
     if inside.system and any(
         d.distribution != "exponential" for *_, d in inside.system.durations()
     ):
-        from ctmc.studies.parts import phase_fits
+        from ctmc.studies.components import phase_fits
 
         print("\n" + aligned(shown_cells(phase_fits(model), digits=3)))
 
@@ -152,7 +152,7 @@ def query(
       ctmc query machine_repair 'P=? [ F<=1000 i+j>=3 ]' 'R{"failed"}=? [ S ]'
     """
     from ctmc.cli import output
-    from ctmc.formats.prism.query import answers
+    from ctmc.queries.query import answers
 
     values: dict[str, str] = {}
     model = opened(file, settings, down, initial, others=values)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Exit, Option
 
 import ctmc
-from ctmc import keys
+from ctmc import validate
 from ctmc.cli.arguments import (
     Down,
     Initial,
@@ -75,8 +75,10 @@ def sweep(
     model, moments = opened(file, settings, down, initial), numbers("--time", times)
     _check_ending(output)
     if (
-        keys.one_of(
-            keys.table({"--vary": vary or None, "--solve-for": solve_for}), "--vary", "--solve-for"
+        validate.one_of(
+            validate.table({"--vary": vary or None, "--solve-for": solve_for}),
+            "--vary",
+            "--solve-for",
         )
         == "--vary"
     ):
@@ -205,7 +207,9 @@ def _distribution(text: str) -> Any:
 
 def _check_ending(path: Path | None) -> None:
     with located(path):
-        keys.choice("file ending", path.suffix.casefold() if path else ".csv", (".csv", ".json"))
+        validate.choice(
+            "file ending", path.suffix.casefold() if path else ".csv", (".csv", ".json")
+        )
 
 
 def _write(table: Any, path: Path | None) -> None:

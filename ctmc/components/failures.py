@@ -5,10 +5,10 @@ from functools import partial
 from itertools import product
 
 from ctmc.chain.blueprint import Schedule
-from ctmc.components.draft import Change, Draft
-from ctmc.components.parts import Component, Mode
 from ctmc.components.phase_type import MAX_PHASES, coxian
 from ctmc.components.repairs import Job, Workshop
+from ctmc.components.rule_set import Change, RuleSet
+from ctmc.components.specification import Component, Mode
 from ctmc.components.system import System
 from ctmc.errors import LimitError
 from ctmc.expressions import ONE, ZERO, Expr, Name, Number, apply, number, template
@@ -18,9 +18,9 @@ class Bank:
     """Units that are counted and not told apart: a component, or one of its staggered copies."""
 
     def __init__(
-        self, draft: Draft, system: System, component: Component, name: str, count: int
+        self, rule_set: RuleSet, system: System, component: Component, name: str, count: int
     ) -> None:
-        self.draft, self.component, self.name = draft, component, name
+        self.rule_set, self.component, self.name = rule_set, component, name
         self.lives = [coxian(mode.life, system.scope) for mode in component.modes]
         self.jobs: dict[str, Job] = {}
         self.workshops: dict[str, Workshop] = {}
@@ -29,7 +29,7 @@ class Bank:
         for mode in component.modes:
             kinds = [""] * bool(mode.repair or not mode.test) + ["_hidden"] * bool(mode.test)
             for kind in kinds + ["_missed"] * bool(mode.test and mode.test.coverage):
-                self.failed[mode.name, kind] = draft.variable(f"{name}_{mode.name}{kind}", count)
+                self.failed[mode.name, kind] = rule_set.variable(f"{name}_{mode.name}{kind}", count)
             if mode.repair:
                 phases, known = coxian(mode.repair, system.scope), self.failed[mode.name, ""]
                 event = self.event(mode)
@@ -37,14 +37,16 @@ class Bank:
         ages = list(product(*(range(len(life.finish)) for life in self.lives)))
         if len(ages) > MAX_PHASES:
             raise LimitError(f"its lives have over {MAX_PHASES} phases together. Use fewer.")
-        self.ages = {a: draft.variable(f"{name}_age{k}", count) for k, a in enumerate(ages[1:], 2)}
+        self.ages = {
+            a: rule_set.variable(f"{name}_age{k}", count) for k, a in enumerate(ages[1:], 2)
+        }
         failed = apply("+", *map(Name, self.failed.values()))
         self.working = template("count - failed", count=count, failed=failed)
         self.running, self.unswitched = self.working, ""
         if "active" in component.keys:
             places: Expr = number(system.copies[name])
             if component.switch_failure != ZERO:
-                self.unswitched = draft.variable(f"{name}_unswitched", system.copies[name])
+                self.unswitched = rule_set.variable(f"{name}_unswitched", system.copies[name])
                 places = apply("-", places, Name(self.unswitched))
             self.running = apply("min", self.working, places)
 
@@ -74,7 +76,7 @@ class Bank:
                 if life.advance[phase]:
                     older = self.ages[(*age[:position], phase + 1, *age[position + 1 :])]
                     weight = rate(k=Number(life.advance[phase]), idle=ZERO)
-                    self.draft.rule(
+                    self.rule_set.rule(
                         f"{self.event(mode)}.age", guard, weight, Change(leave).add(older, 1)
                     )
                 if life.finish[phase] or awake != ONE:
@@ -88,7 +90,9 @@ class Bank:
                 self._write_failure(mode, guard, apply("*", waiting, idle), Change())
         if self.unswitched and self.component.switch_repair is not None:
             mending = apply("*", Name(self.unswitched), self.component.switch_repair)
-            self.draft.rule(f"{self.name}.switch", ONE, mending, Change().add(self.unswitched, -1))
+            self.rule_set.rule(
+                f"{self.name}.switch", ONE, mending, Change().add(self.unswitched, -1)
+            )
 
     def write_tests(self, place: int, banks: int) -> None:
         """This is bank `place` of `banks`, which staggered tests visit in turn."""
@@ -119,8 +123,8 @@ class Bank:
                 else:
                     self._returned(change, total)
                 name = f"{self.name}_{mode.name}_{label}"
-                self.draft.schedules[name] = schedule
-                self.draft.rule(
+                self.rule_set.schedules[name] = schedule
+                self.rule_set.rule(
                     f"{self.event(mode)}.{label}", apply(">", total, ZERO), ONE, change, name
                 )
 
@@ -138,7 +142,7 @@ class Bank:
         for kind, share in outcomes(mode):
             change = Change(start)
             self.fail(change, mode, kind, ONE)
-            self.draft.rule(
+            self.rule_set.rule(
                 f"{self.event(mode)}.fail", guard, template("a * b", a=share, b=rate), change
             )
 

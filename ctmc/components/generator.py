@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from ctmc.chain.blueprint import Blueprint, Rule, Rules
-from ctmc.chain.program import max_states
-from ctmc.components.draft import Change, Draft
+from ctmc.chain.exploration.program import max_states
 from ctmc.components.failures import Bank, outcomes
-from ctmc.components.parts import Component, Lifetime
 from ctmc.components.repairs import Workshop
+from ctmc.components.rule_set import Change, RuleSet
+from ctmc.components.specification import Component, Lifetime
 from ctmc.components.system import System
 from ctmc.errors import LimitError, MeasureError, ModelError, quoted
 from ctmc.expressions import ONE, TIME, ZERO, Expr, Name, apply, substitute, template
@@ -22,34 +22,38 @@ def blueprint_of(system: System, names: list[str] | None = None, clock: bool = F
     whole = names is None or len(names) == len(system.components)
     components = [system.components[name] for name in names or system.components]
     _check_size(system, [component.name for component in components])
-    draft, banks, working = Draft(), {}, {}
+    rule_set, banks, working = RuleSet(), {}, {}
     for component in components:
         name = component.name
-        banks[name] = _banks(draft, system, component)
+        banks[name] = _banks(rule_set, system, component)
         working[name] = apply("+", *(bank.running for bank in banks[name]))
         if component.lifetime:
-            failed = Name(draft.variable(f"{name}_failed", system.counts[name]))
+            failed = Name(rule_set.variable(f"{name}_failed", system.counts[name]))
             working[name] = template("n - failed", n=system.counts[name], failed=failed)
         if component.backs_up and component.switch_failure != ZERO:
-            stuck = Name(draft.variable(f"{name}_unswitched", 1))
+            stuck = Name(rule_set.variable(f"{name}_unswitched", 1))
             working[name] = apply("if", stuck, ZERO, working[name])
-    workshops = _workshops(draft, system, [bank for group in banks.values() for bank in group])
+    workshops = _workshops(rule_set, system, [bank for group in banks.values() for bank in group])
     up = system.gate.condition(working) if whole else ONE
     allowed = ONE if system.fail_while_down else up
     for component in components:
         if component.lifetime:
             hazard = _hazard(system, component.name, component.lifetime, clock)
-            _write_lifetime(draft, system, component, hazard, allowed)
+            _write_lifetime(rule_set, system, component, hazard, allowed)
         else:
-            _write_component(draft, system, component, banks[component.name], working, allowed)
+            _write_component(rule_set, system, component, banks[component.name], working, allowed)
     for workshop in workshops:
         workshop.write_rules()
     for component in components:
         if component.backs_up and component.switch_failure != ZERO:
-            _write_takeover(draft, component, system.primaries[component.name].condition(working))
-    rules = Rules(tuple(draft.variables.values()), tuple(draft.rules), rest_name="all working")
+            _write_takeover(
+                rule_set, component, system.primaries[component.name].condition(working)
+            )
+    rules = Rules(
+        tuple(rule_set.variables.values()), tuple(rule_set.rules), rest_name="all working"
+    )
     down = apply("not", up) if whole else None
-    return Blueprint(rules, down, schedules=draft.schedules, formulas=working)
+    return Blueprint(rules, down, schedules=rule_set.schedules, formulas=working)
 
 
 def _check_size(system: System, names: list[str]) -> None:
@@ -63,21 +67,21 @@ def _check_size(system: System, names: list[str]) -> None:
         )
 
 
-def _banks(draft: Draft, system: System, component: Component) -> list[Bank]:
+def _banks(rule_set: RuleSet, system: System, component: Component) -> list[Bank]:
     name, count = component.name, system.counts[component.name]
     if component.lifetime:
         return []
     if not any(mode.test and mode.test.staggered for mode in component.modes):
-        return [Bank(draft, system, component, name, count)]
+        return [Bank(rule_set, system, component, name, count)]
     if count > MAX_STAGGERED:
         raise LimitError(
             f"component {quoted(name)}: staggered units are told apart, and limited to "
             f"{MAX_STAGGERED}. Declare groups that are tested together, each with a first_test."
         )
-    return [Bank(draft, system, component, f"{name}{copy + 1}", 1) for copy in range(count)]
+    return [Bank(rule_set, system, component, f"{name}{copy + 1}", 1) for copy in range(count)]
 
 
-def _workshops(draft: Draft, system: System, banks: list[Bank]) -> list[Workshop]:
+def _workshops(rule_set: RuleSet, system: System, banks: list[Bank]) -> list[Workshop]:
     work: dict[str, list[tuple[Bank, str]]] = {}
     for bank in banks:
         for mode in bank.component.modes:
@@ -87,14 +91,14 @@ def _workshops(draft: Draft, system: System, banks: list[Bank]) -> list[Workshop
     workshops = []
     for crew, entries in work.items():
         size, policy = (system.crew_sizes[crew], system.crews[crew].policy) if crew else (None, "")
-        workshops.append(Workshop(draft, crew, size, policy, [b.jobs[m] for b, m in entries]))
+        workshops.append(Workshop(rule_set, crew, size, policy, [b.jobs[m] for b, m in entries]))
         for bank, mode_name in entries:
             bank.workshops[mode_name] = workshops[-1]
     return workshops
 
 
 def _write_component(
-    draft: Draft,
+    rule_set: RuleSet,
     system: System,
     component: Component,
     banks: list[Bank],
@@ -125,14 +129,14 @@ def _write_component(
                 **{"share": share, "beta": mode.common_cause, "rate": mode.life.rate},
                 **{"awake": awake, "standby": component.standby},
             )
-            draft.rule(f"{banks[0].event(mode)}.common_cause", guard, rate, change)
+            rule_set.rule(f"{banks[0].event(mode)}.common_cause", guard, rate, change)
 
 
-def _write_takeover(draft: Draft, component: Component, primary: Expr) -> None:
+def _write_takeover(rule_set: RuleSet, component: Component, primary: Expr) -> None:
     """Split each event that takes the primary down, by whether the switch to the backup works."""
     stuck, failure = f"{component.name}_unswitched", component.switch_failure
     rules: list[Rule] = []
-    for rule in draft.rules:
+    for rule in rule_set.rules:
         if primary.names.isdisjoint(dict(rule.updates)):
             rules.append(rule)
             continue
@@ -143,10 +147,10 @@ def _write_takeover(draft: Draft, component: Component, primary: Expr) -> None:
             weight = template(f"({chance}) * w", p=failure, falls=falls, w=rule.event.weight)
             event = replace(rule.event, weight=weight)
             rules.append(replace(rule, event=event, updates=(*rule.updates, (stuck, value))))
-    draft.rules = rules
+    rule_set.rules = rules
     if component.switch_repair is not None:
         change = Change({stuck: ZERO})
-        draft.rule(f"{component.name}.switch", Name(stuck), component.switch_repair, change)
+        rule_set.rule(f"{component.name}.switch", Name(stuck), component.switch_repair, change)
 
 
 def _hazard(system: System, name: str, lifetime: Lifetime, clock: bool) -> Expr:
@@ -168,7 +172,7 @@ def _hazard(system: System, name: str, lifetime: Lifetime, clock: bool) -> Expr:
 
 
 def _write_lifetime(
-    draft: Draft, system: System, component: Component, hazard: Expr, allowed: Expr
+    rule_set: RuleSet, system: System, component: Component, hazard: Expr, allowed: Expr
 ) -> None:
     assert component.lifetime is not None
     name, count, spare = component.name, system.counts[component.name], component.lifetime.spare
@@ -176,7 +180,7 @@ def _write_lifetime(
     intact = template("n - failed", n=count, failed=Name(failed))
     steps = [(intact, 1, Change().add(failed, 1))]
     if spare:
-        last = draft.variable(f"{name}_on_spare", count)
+        last = rule_set.variable(f"{name}_on_spare", count)
         steps = [
             (apply("-", intact, Name(last)), 2 if spare == "hot" else 1, Change().add(last, 1)),
             (Name(last), 1, Change().add(last, -1).add(failed, 1)),
@@ -184,4 +188,4 @@ def _write_lifetime(
     for units, running, change in steps:
         guard = template("units > 0 and allowed", units=units, allowed=allowed)
         rate = template("k * units * hazard", k=running, units=units, hazard=hazard)
-        draft.rule(f"{name}.fail", guard, rate, change)
+        rule_set.rule(f"{name}.fail", guard, rate, change)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ctmc.components.parts import Duration
+from ctmc.components.specification import Duration
 from ctmc.errors import LimitError, ModelError
 from ctmc.expressions import Scope, to_float
 
@@ -141,8 +141,8 @@ def _generator(advance: np.ndarray, finish: np.ndarray) -> np.ndarray:
 
 
 def _survival(generator: np.ndarray, times: np.ndarray) -> np.ndarray:
-    from ctmc.solvers.squaring import by_squaring
     from ctmc.solvers.structure import off_diagonal
+    from ctmc.solvers.transient.squaring import by_squaring
 
     size = len(generator)
     whole = np.zeros((size + 1, size + 1))

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from ctmc.components.draft import Change, Draft
 from ctmc.components.phase_type import Coxian
+from ctmc.components.rule_set import Change, RuleSet
 from ctmc.errors import LimitError
 from ctmc.expressions import ONE, ZERO, Expr, Name, Number, apply, template
 
@@ -29,24 +29,26 @@ class Workshop:
     """Jobs in order of priority, and `size` repairers; None is as many as there is work for."""
 
     def __init__(
-        self, draft: Draft, name: str, size: int | None, policy: str, jobs: list[Job]
+        self, rule_set: RuleSet, name: str, size: int | None, policy: str, jobs: list[Job]
     ) -> None:
-        self.draft, self.size, self.jobs = draft, size, jobs
+        self.rule_set, self.size, self.jobs = rule_set, size, jobs
         # Only a crew that finishes what it starts needs the state to say who is being repaired.
         self.remembers = size is not None and policy != "preemptive" and len(jobs) > 1
         self.queue: list[str] = []
         for job in jobs:
             phases = range(2, len(job.phases.finish) + 1)
-            job.stages = [draft.variable(f"{job.known}_stage{k}", job.most) for k in phases]
+            job.stages = [rule_set.variable(f"{job.known}_stage{k}", job.most) for k in phases]
             if self.remembers:
-                job.in_repair = draft.variable(f"{job.known}_in_repair", job.most)
+                job.in_repair = rule_set.variable(f"{job.known}_in_repair", job.most)
         if self.remembers and policy == "fcfs":
             places = sum({job.on_return: job.most for job in jobs}.values()) - (size or 0)
             if places > MAX_QUEUE:
                 raise LimitError(
                     f"the queue of {name} is past the limit of {MAX_QUEUE} units. Use priorities."
                 )
-            self.queue = [draft.variable(f"{name}_queue{k + 1}", len(jobs)) for k in range(places)]
+            self.queue = [
+                rule_set.variable(f"{name}_queue{k + 1}", len(jobs)) for k in range(places)
+            ]
 
     def admit(self, change: Change, job: Job, amount: Expr) -> None:
         """Have `amount` more units turn up for repair."""
@@ -104,7 +106,7 @@ class Workshop:
                             factor=Number(factor),
                             rate=job.rate,
                         )
-                        self.draft.rule(f"{job.event}.{name}", guard, rate, change)
+                        self.rule_set.rule(f"{job.event}.{name}", guard, rate, change)
 
     def _served(self, job: Job, earlier: list[Expr]) -> Expr:
         if self.size is None or self.remembers:

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from functools import cached_property
 
-from ctmc.components.parts import Component, Crew, Duration, Lifetime, Mode
 from ctmc.components.phase_type import coxian
+from ctmc.components.specification import Component, Crew, Duration, Lifetime, Mode
 from ctmc.components.structure import Gate, gate_of, thresholds
 from ctmc.errors import LimitError, ModelError, located, quoted, unknown
 from ctmc.expressions import TIME, ZERO, Expr, Scope, to_float

@@ -8,7 +8,7 @@ import networkx
 
 from ctmc.errors import ModelError, quoted
 from ctmc.expressions import ExprLike, Scope, parse
-from ctmc.formats.flat import apply_state_columns, flattened
+from ctmc.formats.explicit import apply_state_columns, explicit_model
 from ctmc.model.model import Model
 
 _PARAMETER = "parameter:"
@@ -49,16 +49,16 @@ def from_networkx(
 def to_networkx(model: Model) -> Any:
     """A MultiDiGraph with the attributes that `from_networkx` reads. Rates stay symbolic; each
     edge with a constant rate also has that number as its `weight`."""
-    flat = flattened(model, "a NetworkX graph")
-    scope = Scope({name: parse(value) for name, value in flat.parameters.items()})
+    explicit = explicit_model(model, "a NetworkX graph")
+    scope = Scope({name: parse(value) for name, value in explicit.parameters.items()})
     graph = networkx.MultiDiGraph(
-        name=model.name, time_unit=model.time_unit, parameters=flat.parameters
+        name=model.name, time_unit=model.time_unit, parameters=explicit.parameters
     )
-    for state, values in flat.states.items():
+    for state, values in explicit.states.items():
         graph.add_node(
-            state, **dict.fromkeys(flat.columns[2:], 0) | values | {"down": "down" in values}
+            state, **dict.fromkeys(explicit.columns[2:], 0) | values | {"down": "down" in values}
         )
-    for source, target, rate, name in flat.arrows:
+    for source, target, rate, name in explicit.arrows:
         weight = {} if scope.varies(parse(rate)) else {"weight": float(scope.evaluate(parse(rate)))}
         graph.add_edge(source, target, rate=rate, name=name, **weight)
     return graph

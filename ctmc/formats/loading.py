@@ -8,7 +8,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from ctmc import keys
+from ctmc import validate
 from ctmc.errors import ModelError, located, quoted, unknown
 from ctmc.expressions import ExprLike, parse
 from ctmc.files import PathLike, read_bytes, write_atomically
@@ -58,7 +58,7 @@ def load(
 
 def adjusted(model: Model, parameters: Any = None, down: Any = None, initial: Any = None) -> Model:
     """A checked copy of the model with these changes."""
-    model = model.with_parameters(**keys.table(parameters or {}))
+    model = model.with_parameters(**validate.table(parameters or {}))
     declared = compiled(model).declared
     with located(declared.source):
         if down is not None:
@@ -66,12 +66,12 @@ def adjusted(model: Model, parameters: Any = None, down: Any = None, initial: An
             if declared.source.casefold().endswith((".prism", ".sm")):
                 down = [
                     _function("prism.properties:condition")(each, declared.labels)
-                    for each in keys.items(down)
+                    for each in validate.items(down)
                 ]
             model.mark_down(down)
         if declared.variables and isinstance(initial, Mapping):
             for name, value in initial.items():
-                variable = declared.variables[keys.choice("variable", name, declared.variables)]
+                variable = declared.variables[validate.choice("variable", name, declared.variables)]
                 declared.variables[name] = replace(variable, initial=parse(value))
         elif initial is not None:
             model.start_in(initial)
@@ -84,7 +84,7 @@ def save(model: Model, path: PathLike) -> None:
     """Write the model as TOML, CSV, TSV, PRISM, GraphML or Matrix Market."""
     ending = Path(path).suffix.casefold()
     with located(os.fspath(path)):
-        write = _function(_WRITERS[keys.choice("file ending", ending, _WRITERS)])
+        write = _function(_WRITERS[validate.choice("file ending", ending, _WRITERS)])
     with located(compiled(model).declared.source):
         content = (partial(write, delimiter="\t") if ending == ".tsv" else write)(model)
     write_atomically(path, content)

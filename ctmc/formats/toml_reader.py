@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from typing import Any
 
-from ctmc import keys
+from ctmc import validate
 from ctmc.errors import LimitError, ModelError, located, quoted
 from ctmc.model.model import Model
 
@@ -22,7 +22,7 @@ _TOP_KEYS = ("down", "up", "initial", "transitions", "structure", "stop_when_dow
 
 
 def read_toml(text: str, name: str) -> Model:
-    content = keys.table(_parsed(text), _KEYS)
+    content = validate.table(_parsed(text), _KEYS)
     if content.get("format", FORMAT_VERSION) != FORMAT_VERSION:
         raise ModelError(
             f"format is {quoted(content['format'])}, and this release reads format "
@@ -40,7 +40,7 @@ def read_toml(text: str, name: str) -> Model:
         ("up", model.mark_up),
         ("stop_when_down", model.stop_when_down),
     ):
-        method(*keys.items(content.get(key, [])))
+        method(*validate.items(content.get(key, [])))
     if "initial" in content:
         model.start_in(content["initial"])
     for label, states in _named(content, "labels").items():
@@ -57,7 +57,7 @@ def read_toml(text: str, name: str) -> Model:
 
 def _read_dynamics(model: Model, content: Mapping[str, Any]) -> None:
     if "states" in content:
-        model.add_states(*keys.items(content["states"]))
+        model.add_states(*validate.items(content["states"]))
     for given in _entries(content, "transitions", ("from", "to", *_EVENT_KEYS), ("from", "to")):
         model.transition(given.pop("from"), given.pop("to"), **given)
     for variable, given in _tables(content, "variables", ("min", "max", "initial"), ["max"]):
@@ -66,7 +66,7 @@ def _read_dynamics(model: Model, content: Mapping[str, Any]) -> None:
         model.rule(**given)
     for crew, size in _named(content, "crews").items():
         with located(f"crew {quoted(crew)}"):
-            given = keys.table(
+            given = validate.table(
                 size if isinstance(size, dict) else {"size": size}, ("size", "policy"), ["size"]
             )
         model.crew(crew, **given)
@@ -113,7 +113,7 @@ def _refuse_misplaced(content: Mapping[str, Any]) -> None:
 
 def _named(content: Mapping[str, Any], key: str) -> dict[str, Any]:
     with located(key):
-        return keys.table(content.get(key, {}))
+        return validate.table(content.get(key, {}))
 
 
 def _tables(
@@ -121,14 +121,14 @@ def _tables(
 ) -> Iterator[tuple[str, dict[str, Any]]]:
     for name, value in _named(content, key).items():
         with located(f"{key}.{name}"):
-            given = keys.table(value, allowed, required)
+            given = validate.table(value, allowed, required)
         yield name, given
 
 
 def _entries(
     content: Mapping[str, Any], key: str, allowed: tuple[str, ...], required: Any = ()
 ) -> Iterator[dict[str, Any]]:
-    for number, value in enumerate(keys.items(content.get(key, [])), start=1):
+    for number, value in enumerate(validate.items(content.get(key, [])), start=1):
         with located(f"{key}, entry {number}"):
-            given = keys.table(value, allowed, required)
+            given = validate.table(value, allowed, required)
         yield given

@@ -3,13 +3,13 @@
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, Self
 
-from ctmc import keys
+from ctmc import validate
 from ctmc.chain.blueprint import Edge, Event, Phase, Reward, Rule, Schedule, Variable
-from ctmc.components.parts import POLICIES, STRUCTURE_FUNCTIONS, Crew, read_component
+from ctmc.components.specification import POLICIES, STRUCTURE_FUNCTIONS, Crew, read_component
+from ctmc.declaration.compiled import Compiled
+from ctmc.declaration.declaration import Declaration, parse_parameters, parse_table
 from ctmc.errors import ModelError, located, quoted
 from ctmc.expressions import ExprLike, check_identifier, parse
-from ctmc.model.compiled import Compiled
-from ctmc.model.declaration import Declaration, parse_parameters, parse_table
 
 
 class Builder:
@@ -22,7 +22,9 @@ class Builder:
         parameters: Mapping[str, ExprLike] | None = None,
         time_unit: str = "",
     ) -> None:
-        self._declared = Declaration(keys.text("name", name), keys.text("time_unit", time_unit))
+        self._declared = Declaration(
+            validate.text("name", name), validate.text("time_unit", time_unit)
+        )
         self._declared.parameters = parse_parameters(parameters)
         self._compiled = Compiled(self._declared)
 
@@ -101,17 +103,17 @@ class Builder:
     def crew(self, name: str, size: ExprLike, *, policy: str = "preemptive") -> Self:
         """Add repairers who work by "preemptive" priority, plain "priority", or "fcfs"."""
         with located(f"crew {quoted(name)}"):
-            crew = Crew(parse(size), keys.choice("policy", policy, POLICIES))
+            crew = Crew(parse(size), validate.choice("policy", policy, POLICIES))
             _add(self._edit("components").crews, check_identifier(name, "crew"), crew)
         return self
 
     def structure(self, structure: str, *, fail_while_down: bool = True) -> Self:
         """Say which components must work, as in "series(at_least(2, pump), valve)"."""
         with located("structure"):
-            parsed = parse(keys.text("it", structure), STRUCTURE_FUNCTIONS)
+            parsed = parse(validate.text("it", structure), STRUCTURE_FUNCTIONS)
             declared = self._edit("components")
         declared.structure = parsed
-        declared.fail_while_down = keys.flag("fail_while_down", fail_while_down)
+        declared.fail_while_down = validate.flag("fail_while_down", fail_while_down)
         return self
 
     def mark_down(self, *states: Hashable) -> Self:
@@ -160,7 +162,7 @@ class Builder:
         with located(f"schedule {quoted(name)}"):
             if every is None and at is None:
                 raise ModelError("it has no times. Give every, at, or both.")
-            dates = tuple(map(parse, keys.items(every if at is None else at)))
+            dates = tuple(map(parse, validate.items(every if at is None else at)))
             _add(
                 self._edit().schedules,
                 name,
@@ -182,23 +184,23 @@ class Builder:
         """
         with located(f"phase {quoted(name)}"):
             length = None if duration is None else parse(duration)
-            phase = Phase(keys.text("name", name), length, parse_parameters(parameters), None)
+            phase = Phase(validate.text("name", name), length, parse_parameters(parameters), None)
         self._edit().phases.append((phase, None if down is None else _flattened([down])))
         return self
 
 
 def _event(name: str, rate: ExprLike | None, at: str | None, probability: ExprLike | None) -> Event:
-    given = keys.table({"rate": rate, "at": at})
-    if keys.one_of(given, "rate", "at") == "at":
+    given = validate.table({"rate": rate, "at": at})
+    if validate.one_of(given, "rate", "at") == "at":
         return Event(
-            keys.text("name", name),
+            validate.text("name", name),
             parse(1 if probability is None else probability),
-            keys.text("at", at),
+            validate.text("at", at),
         )
     if probability is not None:
         raise ModelError("probability is for a jump `at` a schedule. Multiply the rate instead.")
     with located("rate"):
-        return Event(keys.text("name", name), parse(given["rate"]))
+        return Event(validate.text("name", name), parse(given["rate"]))
 
 
 def _state_name(state: Any) -> str:
@@ -210,7 +212,9 @@ def _state_name(state: Any) -> str:
 def _flattened(states: Iterable[Any]) -> list[Any]:
     """A list stands for its members, but a tuple may be one state."""
     return [
-        s for state in states for s in ([state] if isinstance(state, tuple) else keys.items(state))
+        s
+        for state in states
+        for s in ([state] if isinstance(state, tuple) else validate.items(state))
     ]
 
 

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, diags_array
 
+from ctmc.declaration.compiled import Compiled
+from ctmc.declaration.declaration import Declaration
 from ctmc.errors import ModelError, located, quoted
 from ctmc.expressions import ExprLike, Number, to_float, to_text
 from ctmc.measures.catalogue import BY_STATE, Question, checked_times, question
 from ctmc.measures.estimate import Estimate
 from ctmc.model.builder import Builder
-from ctmc.model.compiled import Compiled
-from ctmc.model.declaration import Declaration
 from ctmc.model.results import Result, StateValues, result_of
 from ctmc.model.successors import explore_successors
 from ctmc.solvers.structure import exit_rates
@@ -84,7 +84,7 @@ class Model(Builder):
             moment = checked_times(time)
             chain = self._compiled.chain
             if chain.blueprint.phases:
-                from ctmc.measures.inhomogeneous import chain_at
+                from ctmc.routes.chain.changing_rates import chain_at
 
                 chain = chain_at(chain, moment)
             rates = chain.rates_at(None if moment is None else moment[0])

@@ -4,11 +4,11 @@ Every solver takes `rates`: a square CSR array of positive rates with an empty d
 the diagonal out is what lets them work without subtraction.
 """
 
-from ctmc.solvers.absorption import Passage, expected_total, first_passage
-from ctmc.solvers.limiting import long_run
+from ctmc.solvers.long_run.absorption import Passage, expected_total, first_passage
+from ctmc.solvers.long_run.limiting import limit_distribution
 from ctmc.solvers.solution import SMALLEST, TOLERANCE, Solution
 from ctmc.solvers.structure import closed_classes, reachable, reaching, without_exits
-from ctmc.solvers.transient import transient, transient_by_start
+from ctmc.solvers.transient.methods import transient_by_start, transient_values
 
 __all__ = [
     "SMALLEST",
@@ -18,10 +18,10 @@ __all__ = [
     "closed_classes",
     "expected_total",
     "first_passage",
-    "long_run",
+    "limit_distribution",
     "reachable",
     "reaching",
-    "transient",
     "transient_by_start",
+    "transient_values",
     "without_exits",
 ]

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ctmc import keys
+from ctmc import validate
 from ctmc.chain.symbolic import SymbolicChain
+from ctmc.declaration.compiled import Compiled
 from ctmc.errors import MeasureError, ModelError, located, quoted, unknown
 from ctmc.expressions import ONE, TIME, ZERO, Expr, Number, resolve
 from ctmc.expressions.symbols import to_sympy
 from ctmc.measures.catalogue import condition_of
-from ctmc.model.compiled import Compiled
 from ctmc.model.model import Model, compiled
 from ctmc.studies.algebra.elimination import ExactChain, Vector
 from ctmc.studies.algebra.inversion import inverted
@@ -63,7 +63,7 @@ def formula(
             raise MeasureError(
                 "only reward:NAME and probability:CONDITION have a colon, and they must."
             )
-        domain = keys.choice(
+        domain = validate.choice(
             "domain",
             domain or ("time" if name in _SURVIVALS else "long_run"),
             ("long_run", "time", "laplace"),
@@ -72,7 +72,7 @@ def formula(
             raise MeasureError(f"{name} does not depend on time. Leave the domain out.")
         kept, small = _kept(inside, symbols), set(_listed(rare))
         for parameter in small:
-            keys.choice("symbolic parameter", parameter, kept)
+            validate.choice("symbolic parameter", parameter, kept)
         if small and domain != "long_run":
             raise MeasureError("a leading term is for the long run. Leave out rare, or the domain.")
         time = sympy.Symbol(TIME if TIME not in inside.scope.definitions else "t_")
@@ -95,7 +95,7 @@ def _kept(inside: Compiled, symbols: Iterable[str] | None) -> list[str]:
         return inside.rate_parameters()
     shaping = inside.shaping_parameters()
     for name in (names := _listed(symbols)):
-        if keys.choice("parameter", name, inside.scope.definitions) in shaping:
+        if validate.choice("parameter", name, inside.scope.definitions) in shaping:
             raise ModelError(
                 f"{quoted(name)} shapes the state space, so it must be a number. Leave it out of "
                 "the symbols."

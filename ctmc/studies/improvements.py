@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ctmc import keys
-from ctmc.components.parts import SPARES, read_component
+from ctmc import validate
+from ctmc.components.specification import SPARES, read_component
+from ctmc.declaration.declaration import Declaration
 from ctmc.errors import MeasureError, ModelError, located, quoted
 from ctmc.expressions import Apply, Expr, ExprLike, Name, parse, template
 from ctmc.measures.catalogue import level_of, question
-from ctmc.model.declaration import Declaration
 from ctmc.model.model import Model, compiled, model_of
 from ctmc.model.table import aligned, cell_text
 
@@ -32,7 +32,7 @@ def improve(
     """
     inside = compiled(model)
     with located(inside.declared.source):
-        changes = keys.table(
+        changes = validate.table(
             {"spare": spare, "hazard_factor": hazard_factor, "scale_factor": scale_factor}
         )
         system, declared = inside.system, inside.declared.copied()
@@ -46,7 +46,7 @@ def improve(
             else dict.fromkeys([units] if isinstance(units, str) else units)
         )
         for name, number in chosen.items():
-            component = system.components[keys.choice("component", name, system.components)]
+            component = system.components[validate.choice("component", name, system.components)]
             count = system.counts[name]
             if number not in (None, *range(count + 1)):
                 raise ModelError(
@@ -133,7 +133,7 @@ def equivalence(
     0.814
     """
     with located(compiled(model).declared.source):
-        duplicated = improve(model, duplicate, spare=keys.choice("spare", spare, SPARES))
+        duplicated = improve(model, duplicate, spare=validate.choice("spare", spare, SPARES))
         goal = question("mttf" if at == "mttf" else f"fractile:{at}").ask(
             compiled(duplicated).process
         )

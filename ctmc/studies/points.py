@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctmc import keys
+from ctmc import validate
+from ctmc.declaration.compiled import Compiled
 from ctmc.errors import CtmcError, CtmcWarning, LimitError
 from ctmc.measures.catalogue import Question
-from ctmc.model.compiled import Compiled
 from ctmc.model.results import beyond_range
 from ctmc.progress import task
-from ctmc.studies.batch import NotInBulk, batch_size, solve_batch
+from ctmc.routes.batch import NotInBulk, batch_size, solve_batch
 
 MAX_POINTS = 2_000_000
 INTERRUPTED = "interrupted"
@@ -54,7 +54,7 @@ def solve_points(
 ) -> Outcomes:
     """On Ctrl-C the finished points are kept, and the others have the problem `INTERRUPTED`."""
     for name in points:
-        keys.choice("parameter", name, [*inside.declared.parameters, *inside.declared.unset])
+        validate.choice("parameter", name, [*inside.declared.parameters, *inside.declared.unset])
     count = len(next(iter(points.values())))
     found, futures = Outcomes.empty(count, questions, INTERRUPTED), {}
     try:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ctmc import keys
-from ctmc.components.parts import NORMAL_95
+from ctmc import validate
+from ctmc.components.specification import NORMAL_95
 from ctmc.errors import CtmcWarning, MeasureError, ModelError, located, quoted
 from ctmc.measures.catalogue import question
 from ctmc.model.model import Model, compiled
@@ -85,7 +85,7 @@ def uncertainty(
     """
     inside, levels = compiled(model), list(percentiles)
     with located(inside.declared.source):
-        asked, laws = question(measure, time), keys.table(distributions)
+        asked, laws = question(measure, time), validate.table(distributions)
         if (
             not laws
             or np.ndim(np.asarray(time))

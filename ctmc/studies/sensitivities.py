@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctmc import keys
+from ctmc import validate
+from ctmc.declaration.compiled import Compiled
 from ctmc.errors import MeasureError, ModelError, RangeError, located, quoted
 from ctmc.expressions import to_float
 from ctmc.measures.catalogue import MEASURES, Question, question
 from ctmc.measures.estimate import Estimate
-from ctmc.model.compiled import Compiled
 from ctmc.model.model import Model, compiled
 from ctmc.model.results import beyond_range, error_of
 from ctmc.model.table import Table
@@ -60,11 +60,11 @@ def _varied(inside: Compiled, parameters: Iterable[str] | None) -> list[str]:
     names = (
         inside.rate_parameters()
         if parameters is None
-        else keys.items(parameters if isinstance(parameters, str) else list(parameters))
+        else validate.items(parameters if isinstance(parameters, str) else list(parameters))
     )
     shaping = inside.shaping_parameters()
     for name in names:
-        if keys.choice("parameter", name, inside.scope.definitions) in shaping:
+        if validate.choice("parameter", name, inside.scope.definitions) in shaping:
             raise ModelError(
                 f"{quoted(name)} is a count, a threshold or a date, and has no derivative. Sweep "
                 "it instead."

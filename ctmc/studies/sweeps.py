@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctmc import keys
+from ctmc import validate
 from ctmc.errors import ModelError, located, quoted
 from ctmc.measures.catalogue import question
 from ctmc.model.model import Model, compiled
@@ -36,7 +36,7 @@ def sweep(
     with located(inside.declared.source):
         names = list(dict.fromkeys([measures] if isinstance(measures, str) else measures))
         questions = [question(name, times) for name in names]
-        axes = {name: _axis(name, values) for name, values in keys.table(grid).items()}
+        axes = {name: _axis(name, values) for name, values in validate.table(grid).items()}
         if not axes or not questions:
             raise ModelError("a sweep needs a parameter to vary and a measure. Give both.")
         moments = next((q.times for q in questions if q.times is not None), None)

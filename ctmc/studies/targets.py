@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ctmc import keys
+from ctmc import validate
 from ctmc.errors import MeasureError, ModelError, located
 from ctmc.expressions import Scope, parse
 from ctmc.measures.catalogue import MEASURES, question
@@ -34,8 +34,8 @@ def solve_for(
     """
     inside = compiled(model)
     with located(inside.declared.source):
-        bounds = keys.table({"at_least": at_least, "at_most": at_most})
-        side = str(keys.one_of(bounds, "at_least", "at_most"))
+        bounds = validate.table({"at_least": at_least, "at_most": at_most})
+        side = str(validate.one_of(bounds, "at_least", "at_most"))
         target: Fraction = Scope({}).exact(parse(bounds[side]))
         sign, asked = (1 if side == "at_least" else -1), question(measure, time)
         complement = MEASURES[asked.name].complement

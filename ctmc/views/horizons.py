@@ -3,10 +3,10 @@
 import numpy as np
 
 from ctmc.chain.timeline import Timeline
-from ctmc.components.independent import IndependentProcess
-from ctmc.components.modules import ChainModule
 from ctmc.errors import CtmcError
 from ctmc.model.model import Model, compiled
+from ctmc.routes.independent_parts import IndependentProcess
+from ctmc.routes.parts.modules import ChainModule
 
 
 def life_span(model: Model) -> float:

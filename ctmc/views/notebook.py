@@ -43,7 +43,7 @@ def result_html(result: Result) -> str:
 
 def model_bundle(model: Model) -> dict[str, str]:
     """The state diagram; failing that the block diagram; failing that, why there is none."""
-    from ctmc.views.rendering import draw, inline_svg
+    from ctmc.views.diagrams.rendering import draw, inline_svg
 
     reasons = []
     for blocks in (False, True):

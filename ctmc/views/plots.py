@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctmc import keys
+from ctmc import validate
 from ctmc.errors import ModelError, located
 from ctmc.files import PathLike, write_atomically
 from ctmc.measures.catalogue import checked_times, question
@@ -151,7 +151,9 @@ def picture(plot: Callable[..., Any], format: str, size: tuple[float, float] = (
 
 def save_plot(plot: Callable[..., Any], path: PathLike) -> None:
     with located(os.fspath(path)):
-        ending = keys.choice("file ending", Path(path).suffix.casefold(), (".svg", ".png", ".pdf"))
+        ending = validate.choice(
+            "file ending", Path(path).suffix.casefold(), (".svg", ".png", ".pdf")
+        )
     write_atomically(path, picture(plot, ending[1:]))
 
 

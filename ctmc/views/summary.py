@@ -7,10 +7,10 @@ from decimal import Decimal
 
 import numpy as np
 
+from ctmc.declaration.compiled import Compiled
 from ctmc.errors import AccuracyError, LimitError, MeasureError
 from ctmc.measures.catalogue import question
 from ctmc.measures.estimate import Estimate
-from ctmc.model.compiled import Compiled
 from ctmc.model.table import cell_text
 
 _YEAR = 8760 * 3600

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 import ctmc
 from ctmc.chain import space
-from ctmc.chain.compiled_exploration import explore_compiled
-from ctmc.chain.exploration import explore_levels
-from ctmc.chain.program import program_of
+from ctmc.chain.exploration.compiled import explore_compiled
+from ctmc.chain.exploration.levels import explore_levels
+from ctmc.chain.exploration.program import program_of
 from ctmc.model.model import compiled
 from tests.oracles import close
 

@@ -6,14 +6,14 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from ctmc import solvers
-from ctmc.solvers import krylov, uniformisation
-from ctmc.solvers.batched import stationary_batch
-from ctmc.solvers.collocation import ForwardEquations
-from ctmc.solvers.dense_elimination import eliminate_dense
-from ctmc.solvers.dissection import dissect
-from ctmc.solvers.frontal import Factors
-from ctmc.solvers.iteration import Iteration
-from ctmc.solvers.squaring import by_squaring
+from ctmc.solvers.long_run.batched import stationary_batch
+from ctmc.solvers.long_run.dense_elimination import eliminate_dense
+from ctmc.solvers.long_run.dissection import dissect
+from ctmc.solvers.long_run.frontal import Factors
+from ctmc.solvers.long_run.iteration import Iteration
+from ctmc.solvers.time_varying.collocation import ForwardEquations
+from ctmc.solvers.transient import krylov, uniformisation
+from ctmc.solvers.transient.squaring import by_squaring
 from tests.oracles import (
     close,
     exact_exponential,

@@ -8,10 +8,10 @@ from itertools import product
 from typing import Any
 
 from ctmc.chain.blueprint import Event, Reward, Rule, Variable
+from ctmc.declaration.declaration import Declaration
 from ctmc.errors import LimitError, ModelError, located, quoted, unknown
 from ctmc.expressions import ONE, ZERO, Expr, Name, Number, apply, resolve, substitute
 from ctmc.formats.prism.syntax import expression, identifier, parse_tree, unquoted
-from ctmc.model.declaration import Declaration
 from ctmc.model.model import Model, model_of
 
 MAX_RULES = 50_000

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from ctmc.errors import ModelError, quoted
-from ctmc.formats.flat import LABEL, REWARD
+from ctmc.formats.explicit import LABEL, REWARD
 from ctmc.formats.tables.sheets import Row, Sheet
 
 TITLE_ROWS = 50

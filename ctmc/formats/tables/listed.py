@@ -10,16 +10,16 @@ from ctmc.expressions import (
     substitute,
     template,
 )
-from ctmc.formats.tables.draft import BLANK, TableDraft, warn
 from ctmc.formats.tables.headers import Header
 from ctmc.formats.tables.numbers import Numbers
+from ctmc.formats.tables.partial_model import BLANK, PartialModel, warn
 from ctmc.formats.tables.sheets import Row, Sheet
 
 
-def read_list(draft: TableDraft, sheet: Sheet, header: Header, rows: list[Row]) -> None:
+def read_list(partial: PartialModel, sheet: Sheet, header: Header, rows: list[Row]) -> None:
     if not header.weights:
         raise ModelError(f"{header.row.place}: no column is called rate or mean time. Name one so.")
-    draft.declared.time_unit = header.time_unit()
+    partial.declared.time_unit = header.time_unit()
     numbers = Numbers(
         (c for row in rows for k in header.weights for c in row.cells[k : k + 1]),
         sheet.delimiter,
@@ -41,15 +41,15 @@ def read_list(draft: TableDraft, sheet: Sheet, header: Header, rows: list[Row]) 
                 warn(f"{row.place} was taken for a note, and not read: {quoted(row.cells[-1])}.")
                 continue
             _check_split(row, header, weights, sheet.delimiter)
-            source, target = (draft.state(row[end]) for end in ends)
-            values = [draft.value(numbers, row[column]) for column in weights]
+            source, target = (partial.state(row[end]) for end in ends)
+            values = [partial.value(numbers, row[column]) for column in weights]
             values = [
                 v if c == rate else template("1 / mean", mean=v)
                 for c, v in zip(weights, values, strict=True)
             ]
             _check_agreement(values)
-            draft.model.transition(source, target, values[0], name=str(row[name]))
-    if not draft.declared.states and not header.has("state"):
+            partial.model.transition(source, target, values[0], name=str(row[name]))
+    if not partial.declared.states and not header.has("state"):
         raise ModelError(f"{header.row.place}: no transitions follow the header. Add some.")
 
 

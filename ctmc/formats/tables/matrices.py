@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import coo_array, issparse
 
 from ctmc.errors import LimitError, ModelError, quoted
-from ctmc.formats.flat import LABEL, REWARD, apply_state_columns, untimed_chain
+from ctmc.formats.explicit import LABEL, REWARD, apply_state_columns, untimed_chain
 from ctmc.model.model import Model
 
 MAX_MATRIX_ENTRIES = 3_000_000

@@ -4,11 +4,11 @@ from ctmc.errors import ModelError, quoted
 from ctmc.expressions import (
     TIME,
 )
-from ctmc.formats.tables.draft import TableDraft, warn
-from ctmc.formats.tables.extras import read_extras
 from ctmc.formats.tables.headers import find_table
 from ctmc.formats.tables.listed import read_list
+from ctmc.formats.tables.partial_model import PartialModel, warn
 from ctmc.formats.tables.sheets import Sheet, text_sheets, workbook_sheets
+from ctmc.formats.tables.side_tables import read_side_tables
 from ctmc.formats.tables.square import matrix_start, read_square
 from ctmc.model.model import Model
 
@@ -21,19 +21,19 @@ _NO_TABLE = (
 def read_delimited(text: str, name: str) -> Model:
     for sheet in text_sheets(text):
         if _holds_transitions(sheet):
-            return _read(TableDraft(name), [sheet])
+            return _read(PartialModel(name), [sheet])
     raise ModelError(_NO_TABLE)
 
 
 def read_workbook(content: bytes, name: str) -> Model:
-    return _read(TableDraft(name), workbook_sheets(content))
+    return _read(PartialModel(name), workbook_sheets(content))
 
 
 def _holds_transitions(sheet: Sheet) -> bool:
     return find_table(sheet, "from", "to") is not None or matrix_start(sheet) is not None
 
 
-def _read(draft: TableDraft, sheets: list[Sheet]) -> Model:
+def _read(partial: PartialModel, sheets: list[Sheet]) -> Model:
     main = [sheet for sheet in sheets if _holds_transitions(sheet)]
     if not main:
         raise ModelError(_NO_TABLE)
@@ -43,14 +43,18 @@ def _read(draft: TableDraft, sheets: list[Sheet]) -> Model:
             "transitions. Keep one model in a workbook."
         )
     if listed := find_table(main[0], "from", "to"):
-        read_list(draft, main[0], *listed)
+        read_list(partial, main[0], *listed)
     else:
-        read_square(draft, main[0])
+        read_square(partial, main[0])
     for sheet in sheets:
-        if not read_extras(draft, sheet, sheet is main[0]) and sheet is not main[0] and sheet.rows:
+        if (
+            not read_side_tables(partial, sheet, sheet is main[0])
+            and sheet is not main[0]
+            and sheet.rows
+        ):
             warn(
                 f"the sheet {quoted(sheet.name)} was not read. To use it, name it parameters, "
                 "down, up or initial."
             )
-    draft.declared.unset = draft.used - draft.declared.parameters.keys() - {TIME}
-    return draft.model
+    partial.declared.unset = partial.used - partial.declared.parameters.keys() - {TIME}
+    return partial.model

@@ -11,10 +11,10 @@ from ctmc.expressions import (
     Expr,
     evaluate,
 )
-from ctmc.formats.tables.draft import BLANK, TableDraft, warn
 from ctmc.formats.tables.headers import TITLE_ROWS
 from ctmc.formats.tables.matrices import check_orientation
 from ctmc.formats.tables.numbers import Numbers
+from ctmc.formats.tables.partial_model import BLANK, PartialModel, warn
 from ctmc.formats.tables.sheets import Row, Sheet, spelling
 
 _REMARKS = re.compile("note|remark|comment|description|reference|unit", re.IGNORECASE)
@@ -35,7 +35,7 @@ def matrix_start(sheet: Sheet) -> tuple[int, int] | None:
     return None
 
 
-def read_square(draft: TableDraft, sheet: Sheet) -> None:
+def read_square(partial: PartialModel, sheet: Sheet) -> None:
     top, side = matrix_start(sheet) or (0, 0)
     head, rows = sheet.rows[top], sheet.rows[top + 1 :]
     with located(head.place):
@@ -45,7 +45,7 @@ def read_square(draft: TableDraft, sheet: Sheet) -> None:
                 "rates out in its row."
             )
         columns = _state_columns(head, rows, side)
-        names = [draft.state(head[column]) for column in columns]
+        names = [partial.state(head[column]) for column in columns]
         if len(set(names)) < len(names):
             raise ModelError("a state is named twice. Give each one column.")
     places = {name: place for place, name in enumerate(names)}
@@ -57,7 +57,7 @@ def read_square(draft: TableDraft, sheet: Sheet) -> None:
             if not missing and len(list(filter(None, row.cells))) == 1:
                 warn(f"{row.place} was taken for a note, and not read: {quoted(row.cells[-1])}.")
                 continue
-            if draft.state(row[side]) not in missing:
+            if partial.state(row[side]) not in missing:
                 raise ModelError(
                     f"the row {quoted(row[side])} is repeated, or has no column. Keep the "
                     "matrix square."
@@ -67,13 +67,13 @@ def read_square(draft: TableDraft, sheet: Sheet) -> None:
             source = missing.pop(row[side])
             for target, column in enumerate(columns):
                 if row[column] not in BLANK:
-                    entries[source, target] = draft.value(numbers, row[column])
+                    entries[source, target] = partial.value(numbers, row[column])
     if missing:
         raise ModelError(
             f"the state {quoted(next(iter(missing)))} has a column but no row. Add one."
         )
     # Symbols get arbitrary values: a true diagonal balances its row whatever they are.
-    trial = {name: 0.37 / (place + 1.9) for place, name in enumerate(sorted(draft.used))}
+    trial = {name: 0.37 / (place + 1.9) for place, name in enumerate(sorted(partial.used))}
     values = [float(evaluate(value, trial)) for value in entries.values()]
     matrix = coo_array(
         (
@@ -83,10 +83,10 @@ def read_square(draft: TableDraft, sheet: Sheet) -> None:
         (len(names),) * 2,
     )
     check_orientation(matrix, names, any(source == target for source, target in entries))
-    draft.model.add_states(*names)
+    partial.model.add_states(*names)
     for (source, target), value in entries.items():
         if source != target and value != ZERO:
-            draft.model.transition(names[source], names[target], value)
+            partial.model.transition(names[source], names[target], value)
 
 
 def _state_columns(head: Row, rows: list[Row], side: int) -> list[int]:

@@ -1,0 +1,195 @@
+"""A program as instructions for one fixed, compiled interpreter. No user text becomes code."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ctmc.chain.exploration.program import Program
+from ctmc.expressions import Apply, Expr, Name, Number, to_float
+from ctmc.expressions.nodes import COMPARISONS
+from ctmc.jit import inner_kernel
+
+_OPERATORS = (
+    *("+", "*", "neg", "<", "<=", "==", "!=", "and", "or", "not", "if", "min", "max", "/", "^"),
+    *("mod", "floor", "ceil", "abs", "exp", "log", "sqrt", "gamma", "sin", "cos"),
+)
+(ADD, MULTIPLY, NEGATE, LESS, AT_MOST, EQUAL, UNEQUAL, AND, OR, NOT, IF, MIN, MAX) = range(13)
+(DIVIDE, POWER, MOD, FLOOR, CEIL, ABS, EXP, LOG, SQRT, GAMMA, SIN, COS) = range(13, 25)
+REQUIRE = 25
+_MIRRORED = {">": "<", ">=": "<=", "<": ">", "<=": ">=", "==": "==", "!=": "!="}
+
+
+class Bytecode(NamedTuple):
+    """Each row of `rules` says where that rule's bounds, instructions and updates start.
+
+    Most guards only bound single variables, and most updates only shift one. These have tables of
+    their own, so that most rules need no instructions.
+    """
+
+    rules: np.ndarray
+    bounds: np.ndarray  # variable, least, greatest
+    code: np.ndarray  # operation, result register, three operand registers
+    updates: np.ndarray  # variable, register, amount added
+    registers: np.ndarray  # the variables come first
+
+
+def assemble(program: Program) -> Bytecode:
+    assembler = _Assembler(program)
+    rules: list[tuple[int, int, int]] = []
+    bounds: list[tuple[int, int, int]] = []
+    updates: list[tuple[int, int, int]] = []
+    for rule in program.rules:
+        rules.append((len(bounds), len(assembler.code), len(updates)))
+        assembler.computed.clear()  # an earlier rule may have stopped before it filled them
+        for conjunct in _operands(rule.guard, "and"):
+            bound = _bound(conjunct, program)
+            if bound is None:
+                assembler.code.append((REQUIRE, 0, assembler.register(conjunct), 0, 0))
+            else:
+                bounds.append(bound)
+        for name, value in rule.updates:
+            base, amount = _shift(value)
+            updates.append((program.names.index(name), assembler.register(base), amount))
+    rules.append((len(bounds), len(assembler.code), len(updates)))
+    tables = ((rules, 3), (bounds, 3), (assembler.code, 5), (updates, 3))
+    arrays = [np.array(rows, dtype=np.int64).reshape(-1, width) for rows, width in tables]
+    return Bytecode(arrays[0], arrays[1], arrays[2], arrays[3], np.array(assembler.registers))
+
+
+class _Assembler:
+    def __init__(self, program: Program) -> None:
+        self.variables = {name: position for position, name in enumerate(program.names)}
+        self.registers = [0.0] * len(self.variables)
+        self.code: list[tuple[int, ...]] = []
+        self.computed: dict[Expr, int] = {}
+
+    def register(self, expression: Expr) -> int:
+        """The register that holds the expression's value once the code so far has run."""
+        if isinstance(expression, Name):
+            return self.variables[expression.name]
+        if expression not in self.computed:
+            self.computed[expression] = self._compute(expression)
+        return self.computed[expression]
+
+    def _compute(self, expression: Number | Apply) -> int:
+        if isinstance(expression, Number):
+            self.registers.append(to_float(expression.value))
+            return len(self.registers) - 1
+        operator, operands = expression.operator, [self.register(o) for o in expression.operands]
+        if operator in (">", ">="):
+            operator, operands = _MIRRORED[operator], operands[::-1]
+        while len(operands) > 2 and operator != "if":
+            operands[:2] = [self._emit(operator, operands[:2])]
+        return self._emit(operator, operands)
+
+    def _emit(self, operator: str, operands: list[int]) -> int:
+        self.registers.append(0.0)
+        result = len(self.registers) - 1
+        self.code.append((_OPERATORS.index(operator), result, *(*operands, 0, 0)[:3]))
+        return result
+
+
+def _operands(expression: Expr, operator: str) -> tuple[Expr, ...]:
+    if isinstance(expression, Apply) and expression.operator == operator:
+        return expression.operands
+    return (expression,)
+
+
+def _shift(value: Expr) -> tuple[Expr, int]:
+    match _operands(value, "+"):
+        case (base, Number(amount)) if amount.denominator == 1 and abs(amount) < 2**31:
+            return base, int(amount)
+    return value, 0
+
+
+def _bound(conjunct: Expr, program: Program) -> tuple[int, int, int] | None:
+    """The conjunct as a range of one variable, if that is what it is."""
+    match conjunct:
+        case Name(name):
+            operator, limit = "!=", 0.0
+        case Apply("not", (Name(name),)):
+            operator, limit = "==", 0.0
+        case Apply(operator, (Name(name), Number(value))) if operator in COMPARISONS:
+            limit = to_float(value)
+        case Apply(operator, (Number(value), Name(name))) if operator in COMPARISONS:
+            operator, limit = _MIRRORED[operator], to_float(value)
+        case _:
+            return None
+    variable = program.names.index(name)
+    low, high = program.lows[variable], program.highs[variable]
+    limit = min(max(limit, low - 1), high + 1)
+    if operator == "!=" and limit not in (low, high):
+        return None
+    if operator == "!=":
+        operator = ">" if limit == low else "<"
+    least = {">": math.floor(limit) + 1, "<": low, "<=": low}.get(operator, math.ceil(limit))
+    most = {"<": math.ceil(limit) - 1, ">": high, ">=": high}.get(operator, math.floor(limit))
+    return variable, least, most
+
+
+@inner_kernel
+def run(code: np.ndarray, start: int, stop: int, registers: np.ndarray) -> bool:
+    """Carry out instructions; False as soon as a requirement fails."""
+    for line in range(start, stop):
+        operation = code[line, 0]
+        a, b = registers[code[line, 2]], registers[code[line, 3]]
+        if operation == REQUIRE:
+            if a == 0:
+                return False
+            continue
+        if operation == ADD:
+            result = a + b
+        elif operation == MULTIPLY:
+            result = a * b
+        elif operation == NEGATE:
+            result = -a
+        elif operation == LESS:
+            result = a < b
+        elif operation == AT_MOST:
+            result = a <= b
+        elif operation == EQUAL:
+            result = a == b
+        elif operation == UNEQUAL:
+            result = a != b
+        elif operation == AND:
+            result = (a != 0) & (b != 0)
+        elif operation == OR:
+            result = (a != 0) | (b != 0)
+        elif operation == NOT:
+            result = a == 0
+        elif operation == IF:
+            result = b if a != 0 else registers[code[line, 4]]
+        elif operation == MIN:
+            result = np.minimum(a, b)
+        elif operation == MAX:
+            result = np.maximum(a, b)
+        else:
+            result = _function(operation, a, b)
+        registers[code[line, 1]] = result
+    return True
+
+
+@inner_kernel
+def _function(operation: int, a: float, b: float) -> float:
+    if operation == DIVIDE:
+        return a / b
+    if operation == POWER:
+        return a**b
+    if operation == MOD:
+        return a % b
+    if operation == FLOOR:
+        return np.floor(a)
+    if operation == CEIL:
+        return np.ceil(a)
+    if operation == ABS:
+        return abs(a)
+    if operation == EXP:
+        return math.exp(a)
+    if operation == LOG:
+        return math.log(a)
+    if operation == SQRT:
+        return math.sqrt(a)
+    if operation == GAMMA:
+        return math.gamma(a)
+    return math.sin(a) if operation == SIN else math.cos(a)

@@ -1,0 +1,86 @@
+"""The reachable states of a program, breadth first, a whole level at a time."""
+
+import sys
+from typing import NamedTuple
+
+import numpy as np
+
+from ctmc.chain.exploration.program import Program, max_states, too_large
+from ctmc.expressions import evaluate
+
+# Work is counted in transitions found; evaluating a rule on one level costs about 100 of them.
+_RULE_WORK = 100
+_WORK_WORTH_LOADING_NUMBA = 600_000
+_WORK_WORTH_COMPILED_CODE = 3_000
+
+
+class Explored(NamedTuple):
+    """Packed states, and their transitions row by row, each with the number of its rule."""
+
+    keys: np.ndarray
+    indptr: np.ndarray
+    targets: np.ndarray
+    events: np.ndarray
+
+
+def explore(program: Program) -> Explored:
+    """Both explorers number states alike, so the choice between them changes no result."""
+    loaded = "ctmc.jit" in sys.modules
+    found = explore_levels(
+        program, _WORK_WORTH_COMPILED_CODE if loaded else _WORK_WORTH_LOADING_NUMBA
+    )
+    if found is not None:
+        return found
+    from ctmc.chain.exploration.compiled import explore_compiled
+
+    return explore_compiled(program)
+
+
+def explore_levels(program: Program, budget: float) -> Explored | None:
+    """Explore with NumPy, or give up once the work passes `budget`."""
+    frontier = np.array([program.start], dtype=np.int64)
+    levels = [program.pack(frontier)]
+    numbers = {levels[0].tobytes(): 0}
+    counts, targets, events = [], [], []
+    while len(frontier):
+        sources, rules, successors = _successors(program, frontier)
+        budget -= len(sources) + _RULE_WORK * len(program.rules)
+        if budget < 0:
+            return None
+        keys, known = program.pack(successors), len(numbers)
+        rows = keys.view(f"V{keys.itemsize * keys.shape[1]}").ravel().tolist()
+        found = np.array([numbers.setdefault(row, len(numbers)) for row in rows], dtype=np.int32)
+        if len(numbers) > max_states():
+            raise too_large()
+        counts.append(np.bincount(sources, minlength=len(frontier)))
+        targets.append(found)
+        events.append(rules)
+        distinct, first = np.unique(found, return_index=True)
+        fresh = first[distinct >= known]
+        frontier = successors[fresh]
+        levels.append(keys[fresh])
+    indptr = np.append(0, np.cumsum(np.concatenate(counts))).astype(np.int32)
+    return Explored(np.concatenate(levels), indptr, np.concatenate(targets), np.concatenate(events))
+
+
+def _successors(program: Program, states: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    columns = dict(zip(program.names, states.T.astype(float), strict=True))
+    enabled = np.zeros((len(states), len(program.rules)), dtype=bool)
+    for number, rule in enumerate(program.rules):
+        enabled[:, number] = evaluate(rule.guard, columns)
+    sources, rules = np.nonzero(enabled)
+    successors = states[sources]
+    for number in np.flatnonzero(enabled.any(axis=0)).tolist():
+        rows = np.flatnonzero(rules == number)
+        for name, expression in program.rules[number].updates:
+            column = program.names.index(name)
+            values = np.broadcast_to(evaluate(expression, columns), len(states))[sources[rows]]
+            values = values.astype(float)
+            fits = (values >= program.lows[column]) & (values <= program.highs[column])
+            fits &= values == np.floor(values)
+            if not fits.all():
+                wrong = np.argmin(fits)
+                state = states[sources[rows[wrong]]].tolist()
+                raise program.out_of_range(number, state, column, values[wrong])
+            successors[rows, column] = values
+    return sources, rules.astype(np.int32), successors

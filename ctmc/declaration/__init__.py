@@ -1,0 +1,1 @@
+"""What has been declared, what depends on what, and the stages that lead to a chain."""

@@ -1,0 +1,1 @@
+"""How the whole chain is solved: with constant rates, or along a timeline."""

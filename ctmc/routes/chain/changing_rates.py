@@ -1,0 +1,214 @@
+"""Measures of a chain with scheduled jumps, phases, or rates that depend on time."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from ctmc.chain.chain import Chain
+from ctmc.chain.timeline import Timeline
+from ctmc.errors import AccuracyError, LimitError, MeasureError
+from ctmc.measures.estimate import Estimate, checked
+from ctmc.measures.process import FAILURES, Quantity, StateProcess, Times, indicator
+from ctmc.routes.chain.constant_rates import Evolution
+from ctmc.routes.chain.propagation import Position, Propagator
+from ctmc.solvers.solution import Solution, joined
+from ctmc.solvers.structure import exit_rates, off_diagonal
+
+_COLLOCATION_ERROR = 1e-9
+_MOST_LISTED_STATES = 5000
+
+
+def chain_at(chain: Chain, times: Times) -> Chain:
+    """The chain of the phase that holds at the first of `times`."""
+    if times is None:
+        raise MeasureError("each phase has its own rates. Give the time at which you want them.")
+    return Timeline(chain).stretch_at(_exact(times[0])).chain
+
+
+class InhomogeneousProcess(StateProcess):
+    """Where the timeline repeats, the long run is the mean over a period."""
+
+    def __init__(self, chain: Chain) -> None:
+        super().__init__(chain)
+        self.timeline = Timeline(chain)
+
+    def has_down_state(self) -> bool:
+        return any(chain.down.any() for chain in self.timeline.chains)
+
+    def expect(self, quantity: Quantity, times: Times, accumulate: bool = False) -> Estimate:
+        propagator = Propagator(self.timeline, quantity, False, accumulate or times is None)
+        if times is not None:
+            return self._observed(propagator, times)
+        evolution, columns = self._tail(propagator, propagator.start())
+        return _via(propagator, evolution.expect(columns / float(self.timeline.period or 1), None))
+
+    def expect_in_cycle(self, quantity: Quantity, times: np.ndarray) -> Estimate:
+        """The quantity at `times`, which are past the lead-in, once the start is forgotten."""
+        propagator, state = Propagator(self.timeline, quantity, False, False), self._cycle_start
+        found = self._observed(
+            propagator, times, lambda: Position(self.timeline.lead_in, state.values)
+        )
+        return Estimate.of(
+            found.value, found.error + state.error, joined(state.method, found.method)
+        )
+
+    @cached_property
+    def _cycle_start(self) -> Solution:
+        propagator = Propagator(self.timeline, None, False, False)
+        return self._tail(propagator, propagator.start())[0].limit
+
+    def survival(self, alive: bool, times: Times) -> Estimate:
+        propagator = self._until_failure(indicator(True) if alive else None, False)
+        if times is not None:
+            return self._observed(propagator, times)[..., 0].capped()
+        evolution, _ = self._tail(propagator, propagator.start())
+        failed = np.arange(propagator.size) == self.chain.size
+        return _via(propagator, evolution.ending_in(failed != alive))
+
+    def density(self, times: np.ndarray) -> Estimate:
+        return self._observed(self._until_failure(FAILURES, False), times)[..., 0]
+
+    def mttf(self) -> Estimate:
+        return self._before_failure(indicator(True), Fraction(0))[0]
+
+    def residual_life(self, times: np.ndarray) -> Estimate:
+        alive = self.survival(True, times)
+        rests = [
+            self._before_failure(indicator(True), _exact(time), chance)[0]
+            for time, chance in zip(times, alive.value.real, strict=True)
+        ]
+        values, errors = [rest.value for rest in rests], [rest.error for rest in rests]
+        return Estimate.of(values, np.array(errors), rests[0].method) / alive
+
+    def conditional_mttf(self) -> Estimate:
+        mttf = self.mttf()
+        if np.isinf(mttf.value):
+            raise _needs_constant_rates("the time to a failure that is not certain")
+        return mttf
+
+    def state_probabilities(self, times: Times) -> Estimate:
+        return self.expect(self._each_state(), times).capped()
+
+    def time_in_states(self) -> Estimate:
+        return self._before_failure(self._each_state(), Fraction(0))
+
+    def absorption_probabilities(self) -> tuple[np.ndarray, Estimate]:
+        raise _needs_constant_rates("the probability of each absorbing state")
+
+    def _each_state(self) -> Quantity:
+        if self.chain.size > _MOST_LISTED_STATES:
+            raise LimitError(
+                f"for a model that changes in time, values by state are limited to "
+                f"{_MOST_LISTED_STATES:,} states. Ask for the probability of a condition."
+            )
+        identity = np.eye(self.chain.size)
+        return Quantity(lambda chain, time: identity)
+
+    def _until_failure(self, quantity: Quantity | None, accumulate: bool) -> Propagator:
+        self.require_down_state()
+        return Propagator(self.timeline, quantity, True, accumulate)
+
+    def _observed(
+        self, propagator: Propagator, times: np.ndarray, start: Callable[[], Position] | None = None
+    ) -> Estimate:
+        distinct, inverse = np.unique(times, return_inverse=True)
+        exact = [_exact(time) for time in distinct]
+        latest = propagator.columns(self.timeline.chains[0], distinct[-1] or 1.0)
+        scale = np.abs(latest).max(axis=0) * (distinct[:, None] if propagator.accumulate else 1)
+        values = _to_relative_accuracy(
+            propagator, lambda: propagator.observe((start or propagator.start)(), exact), scale
+        )
+        found = checked(
+            Solution(values[inverse], propagator.method, 0.0), lambda: values[inverse] != 0
+        )
+        return _via(
+            propagator, Estimate.of(found.value, np.where(np.isinf(found.value), 0, found.error))
+        )
+
+    def _tail(self, propagator: Propagator, position: Position) -> tuple[Evolution, np.ndarray]:
+        """Go to where the timeline repeats. From there on it acts as a chain with constant rates,
+        in which each state earns the columns per unit time, or per period."""
+        if propagator.varies:
+            raise MeasureError(
+                "the rates depend on time, so there is no long run to solve for. "
+                "Ask for the measure at given times."
+            )
+        propagator.move(position, propagator.next_period(position.time))
+        if self.timeline.period:
+            matrix, columns = propagator.over_periods(0)
+            return Evolution(off_diagonal(matrix), position.state), columns
+        chain = self.timeline.chains[-1]
+        return Evolution(propagator.rates(chain), position.state), propagator.columns(chain)
+
+    def _before_failure(self, quantity: Quantity, start: Fraction, alive: float = 1.0) -> Estimate:
+        """The quantity's total from `start`, when `alive` has not failed, until failure."""
+        propagator = self._until_failure(quantity, True)
+        propagator.floor = max(propagator.floor * alive, 1e-305)
+        position = propagator.start()
+        propagator.move(position, start)
+        position.total = 0.0
+        if propagator.varies:
+            return _via(propagator, Estimate.of(self._until_spent(propagator, position)))
+        evolution, columns = self._tail(propagator, position)
+        rest = evolution.total(columns)
+        value = rest.value + position.total
+        error = np.where(np.isinf(rest.error) & (rest.value == 0) & (value != 0), 0, rest.error)
+        return _via(propagator, Estimate.of(value, error, rest.method))
+
+    def _until_spent(self, propagator: Propagator, position: Position) -> np.ndarray:
+        """March over ever longer horizons, until what survives can add nothing."""
+        chain = self.timeline.chains[0]
+        length = float(position.time) / 16 or 1e-3 / max(
+            exit_rates(chain.rates_at(1.0)).real.max(), 1
+        )
+        stalled, alive = 0, np.inf
+        while stalled < 40 and length < 1e150:
+            propagator.move(position, position.time + Fraction(length))
+            earlier, alive = alive, position.state[:-1].real.sum()
+            if alive * length <= 1e-13 * np.sum(position.total).real or alive < 1e-305:
+                return np.asarray(position.total)
+            stalled = stalled + 1 if alive > earlier * (1 - 1e-9) else 0
+            propagator.floor = max(min(propagator.floor, alive * 1e-15), 1e-305)
+            length *= 4
+        raise AccuracyError(
+            f"the system still survives at t = {float(position.time):g} with probability "
+            f"{alive:.3g}, so its mean life may be infinite. Ask for the reliability at given "
+            "times."
+        )
+
+
+def _to_relative_accuracy(
+    propagator: Propagator, observe: Callable[[], np.ndarray], scale: np.ndarray
+) -> np.ndarray:
+    """Observe again, with a lower floor, until the floor is far below every answer."""
+    while True:
+        values = observe()
+        with np.errstate(all="ignore"):
+            shares = np.abs(values.real) / scale
+        least = shares[shares > 0].min(initial=1.0)
+        if not propagator.varies or propagator.floor <= max(least * 1e-11, 1e-305):
+            return values
+        propagator.floor = max(
+            least * 1e-12 if least > 100 * propagator.floor else propagator.floor**2, 1e-305
+        )
+
+
+def _via(propagator: Propagator, estimate: Estimate) -> Estimate:
+    error = propagator.error + _COLLOCATION_ERROR * propagator.varies
+    inexact = np.isfinite(estimate.value) & (estimate.value != 0)
+    method = joined(propagator.method, estimate.method)
+    return Estimate.of(estimate.value, estimate.error + error * inexact, method)
+
+
+def _exact(time: float) -> Fraction:
+    """The decimal that the user wrote, so that 0.3 is the third jump of one every 0.1."""
+    return Fraction(str(time))
+
+
+def _needs_constant_rates(measure: str) -> MeasureError:
+    return MeasureError(
+        f"{measure} needs constant rates, with no schedule or phase. "
+        "Ask for the state probabilities or the reliability at given times."
+    )

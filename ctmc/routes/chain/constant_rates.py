@@ -1,0 +1,163 @@
+"""Measures of a chain whose rates are constant."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ctmc import solvers
+from ctmc.errors import MeasureError, RangeError
+from ctmc.measures.estimate import Estimate, checked, weighted
+from ctmc.measures.process import FAILURES, Quantity, StateProcess, Times
+from ctmc.solvers import Solution
+
+
+class Evolution:
+    """Where a chain goes from one distribution, with each solution kept for the next question."""
+
+    def __init__(self, rates: csr_array, initial: np.ndarray) -> None:
+        self.rates, self.initial = rates, initial
+
+    @cached_property
+    def reachable(self) -> np.ndarray:
+        return solvers.reachable(self.rates, self.initial != 0)
+
+    @cached_property
+    def recurrent(self) -> np.ndarray:
+        """The mask of the states that have some probability in the long run."""
+        return self.reachable & (solvers.closed_classes(self.rates) >= 0)
+
+    @cached_property
+    def limit(self) -> Solution:
+        return solvers.limit_distribution(self.rates, self.initial)
+
+    @cached_property
+    def passage(self) -> solvers.Passage:
+        """Up to the moment that the chain enters a closed class."""
+        return solvers.first_passage(self.rates, self.reachable & ~self.recurrent, self.initial)
+
+    def expect(
+        self, columns: np.ndarray | None, times: Times, accumulate: bool = False
+    ) -> Estimate:
+        """The mean of each column; without columns, the probability of each state."""
+        if times is None:
+            if columns is None:
+                return checked(self.limit, lambda: self.recurrent)
+            return weighted(self.limit, columns, lambda: self.recurrent)
+
+        def possible() -> np.ndarray:
+            at_start = (self.initial != 0) & (not accumulate)
+            support = np.array([at_start, self.reachable])
+            nonzero = support if columns is None else support @ (columns.real != 0)
+            return nonzero[(times > 0).astype(int)]
+
+        found = solvers.transient_values(
+            self.rates, self.initial, times, columns, accumulate=accumulate
+        )
+        return checked(found, possible)
+
+    def ending_in(self, states: np.ndarray) -> Estimate:
+        """The chance of ending in the mask `states`, which holds whole closed classes."""
+        for certain, rest in ((1.0, ~states), (0.0, states)):
+            if not self.recurrent[rest].any():
+                return Estimate.of(certain)
+        chance = weighted(self.passage.entries, states[:, None] * 1.0, lambda: self.recurrent)
+        return chance[0].capped()
+
+    def total(self, columns: np.ndarray) -> Estimate:
+        """The integral of each column over all time."""
+        endless = columns[self.recurrent].any(axis=0)
+        if endless.all():
+            return Estimate.of(np.full(len(endless), np.inf))
+        times = self.passage.times
+        if np.isinf(times.values).any():
+            finite = Estimate.of(np.full(len(endless), np.inf), np.inf, times.method)
+        else:
+            finite = weighted(times, columns, lambda: self.reachable)
+        return with_endless(finite, endless)
+
+
+def with_endless(finite: Estimate, endless: np.ndarray) -> Estimate:
+    value, error = np.where(endless, np.inf, finite.value), np.where(endless, 0, finite.error)
+    return Estimate.of(value, error, finite.method)
+
+
+class HomogeneousProcess(StateProcess):
+    @cached_property
+    def free(self) -> Evolution:
+        return Evolution(self.chain.rates, self.chain.initial)
+
+    @cached_property
+    def until_failure(self) -> Evolution:
+        self.require_down_state()
+        rates = solvers.without_exits(self.chain.rates, self.chain.down)
+        return Evolution(rates, self.chain.initial)
+
+    @property
+    def _up(self) -> np.ndarray:
+        return ~self.chain.down[:, None] * 1.0
+
+    def has_down_state(self) -> bool:
+        return bool(self.chain.down.any())
+
+    def expect(self, quantity: Quantity, times: Times, accumulate: bool = False) -> Estimate:
+        return self.free.expect(quantity.rate(self.chain, None), times, accumulate)
+
+    def survival(self, alive: bool, times: Times) -> Estimate:
+        states = self.chain.down != alive
+        if times is None:
+            return self.until_failure.ending_in(states)
+        return self.until_failure.expect(states[:, None] * 1.0, times)[..., 0].capped()
+
+    def density(self, times: np.ndarray) -> Estimate:
+        return self.until_failure.expect(FAILURES.rate(self.chain, None), times)[..., 0]
+
+    def mttf(self) -> Estimate:
+        return self.until_failure.total(self._up)[0]
+
+    def residual_life(self, times: np.ndarray) -> Estimate:
+        evolution, up = self.until_failure, ~self.chain.down
+        alive = self.survival(True, times)
+        if evolution.recurrent[up].any():
+            return Estimate.of(np.full(len(times), np.inf), np.where(alive.value, 0, alive.error))
+        lives = solvers.expected_total(evolution.rates, evolution.reachable & up, up * 1.0)
+        rest = evolution.expect(lives.values[:, None], times)[..., 0]
+        return Estimate.of(rest.value, rest.error + lives.error, rest.method) / alive
+
+    def conditional_mttf(self) -> Estimate:
+        evolution, down = self.until_failure, self.chain.down
+        if not evolution.recurrent[~down].any():
+            return self.mttf()
+        if not evolution.recurrent[down].any():
+            raise MeasureError(
+                "the system cannot fail from its initial state, so there is no time to failure "
+                "given that it fails. Check `initial` and `down`."
+            )
+        times = evolution.passage.times
+        if np.isinf(times.values).any():
+            raise RangeError("the time to failure is beyond a double's range. Use other units.")
+        # Each moment before failure counts by the chance of going on to fail from there.
+        inside = evolution.reachable & ~evolution.recurrent
+        onward = solvers.first_passage(evolution.rates, inside, times.values).entries
+        total = weighted(onward, down[:, None] * 1.0, lambda: inside.any() & evolution.recurrent)[0]
+        total = Estimate.of(total.value, total.error + times.error, total.method)
+        return total / evolution.ending_in(down)
+
+    def state_probabilities(self, times: Times) -> Estimate:
+        return self.free.expect(None, times).capped()
+
+    def time_in_states(self) -> Estimate:
+        evolution = self.until_failure
+        finite = checked(
+            evolution.passage.times, lambda: evolution.reachable & ~evolution.recurrent
+        )
+        return with_endless(finite, evolution.recurrent & ~self.chain.down)
+
+    def absorption_probabilities(self) -> tuple[np.ndarray, Estimate]:
+        evolution = self.until_failure if self.has_down_state() else self.free
+        states = np.flatnonzero(np.diff(evolution.rates.indptr) == 0)
+        if not len(states):
+            raise MeasureError("no state is absorbing or down. Mark the down states.")
+        return states, checked(evolution.passage.entries, lambda: evolution.recurrent)[
+            states
+        ].capped()

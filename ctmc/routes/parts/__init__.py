@@ -1,0 +1,1 @@
+"""How independent parts are solved, and combined through their structure."""

@@ -1,0 +1,164 @@
+"""The chance that a structure of independent modules is up, or down, and the flow between.
+
+Inputs that share no module are counted by convolution. Where they share one, the gate is
+conditioned on that module's outcomes. Up and down are both sums of products, so both tails hold.
+"""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ctmc.components.structure import DOWN, UP, Gate, Leaf
+from ctmc.errors import LimitError
+from ctmc.routes.parts.modules import Snapshot
+
+MAX_CASES = 50_000
+
+
+class Balance(NamedTuple):
+    down: Any
+    up: Any
+    flow: Any  # from up to down
+
+
+class _Tally(NamedTuple):
+    """Row i is for the count `least` + i: its chance, and the flow from it or more to fewer."""
+
+    least: int
+    chances: np.ndarray
+    crossings: np.ndarray | None
+
+
+class Evaluator:
+    def __init__(self, snapshots: Iterable[Snapshot]) -> None:
+        self._snapshots = {name: shot for shot in snapshots for name in shot.names}
+        self._zeros = np.zeros(next(iter(self._snapshots.values())).chances.shape[1])
+        zeros = self._zeros
+        self._known = {UP: Balance(zeros, zeros + 1, zeros), DOWN: Balance(zeros + 1, zeros, zeros)}
+
+    def balance(self, gate: Gate) -> Balance:
+        try:
+            with np.errstate(under="ignore"):
+                return self._balance(gate)
+        except RecursionError:
+            raise _too_tangled() from None
+
+    def _balance(self, gate: Gate) -> Balance:
+        if gate not in self._known:
+            if len(self._known) > MAX_CASES:
+                raise _too_tangled()
+            modules = [self._modules(child) for child in gate.children]
+            uses = Counter(module for own in modules for module in own)
+            shared = next((module for module, count in uses.items() if count > 1), None)
+            if shared is None:
+                self._known[gate] = self._by_counting(gate)
+            elif apart := _regrouped(gate, modules, shared):
+                self._known[gate] = self._balance(apart)
+            else:
+                self._known[gate] = self._by_cases(gate, self._snapshots[shared])
+        return self._known[gate]
+
+    def _modules(self, node: Leaf | Gate) -> list[str]:
+        return sorted({self._snapshots[name].names[0] for name in node.names})
+
+    def _by_counting(self, gate: Gate) -> Balance:
+        needed, left = gate.needed, gate.inputs
+        total = None
+        for child in gate.children:
+            part = _clipped(self._tally(child), needed - 1 - (gate.inputs - child.copies), needed)
+            left -= child.copies
+            # Counts that already decide the gate, either way, need not be told apart.
+            total = _clipped(_sum(total, part) if total else part, needed - 1 - left, needed)
+        assert total is not None
+        flow = self._zeros if total.crossings is None else total.crossings[1]
+        return Balance(total.chances[0], total.chances[1], flow)
+
+    def _tally(self, node: Leaf | Gate) -> _Tally:
+        if isinstance(node, Gate):
+            down, up, flow = self._balance(node)
+            return _Tally(0, np.array([down, up]), np.array([0 * up, flow]) if flow.any() else None)
+        shot = self._snapshots[node.name]
+        column = shot.names.index(node.name)
+        chances = shot.chances
+        if len(shot.names) > 1 or len(chances) <= node.copies:
+            chances = (np.arange(node.copies + 1)[:, None] == shot.counts[:, column]) @ chances
+        if shot.flows is None:
+            return _Tally(0, chances, None)
+        crossings = np.zeros(chances.shape, dtype=shot.flows.rates.dtype)
+        for before, after, rate in zip(*shot.flows, strict=True):
+            crossings[after[column] + 1 : before[column] + 1] += rate
+        return _Tally(0, chances, crossings)
+
+    def _by_cases(self, gate: Gate, shot: Snapshot) -> Balance:
+        def case(counts: np.ndarray) -> Balance:
+            return self._balance(gate.given(dict(zip(shot.names, counts.tolist(), strict=True))))
+
+        down = up = flow = self._zeros
+        for counts, chance in zip(shot.counts, shot.chances, strict=True):
+            rest = case(counts)
+            down, up, flow = (
+                down + chance * rest.down,
+                up + chance * rest.up,
+                flow + chance * rest.flow,
+            )
+        for before, after, rate in zip(*shot.flows, strict=True) if shot.flows else ():
+            better, worse = case(before), case(after)
+            # Of the two ways to write the difference, take the one between small numbers.
+            gap = np.where(
+                worse.down.real < better.up.real, worse.down - better.down, better.up - worse.up
+            )
+            flow = flow + rate * np.where(gap.real > 0, gap, 0)
+        return Balance(down, up, flow)
+
+
+def _regrouped(gate: Gate, modules: list[list[str]], shared: str) -> Gate | None:
+    """A series or parallel gate with the inputs tied to `shared` in a gate of their own."""
+    tied = {shared}
+    while (wider := tied.union(*(own for own in modules if not tied.isdisjoint(own)))) != tied:
+        tied = wider
+    inside = tuple(c for c, own in zip(gate.children, modules, strict=True) if own[0] in tied)
+    outside = tuple(c for c, own in zip(gate.children, modules, strict=True) if own[0] not in tied)
+    if not outside or gate.needed not in (1, gate.inputs):
+        return None
+    halves = (
+        Gate(1 if gate.needed == 1 else sum(c.copies for c in part), part)
+        for part in (inside, outside)
+    )
+    return Gate(min(gate.needed, 2), tuple(halves))
+
+
+def _sum(first: _Tally, second: _Tally) -> _Tally:
+    pairs = ((first.crossings, second.chances), (second.crossings, first.chances))
+    parts = [_convolve(crossings, chances) for crossings, chances in pairs if crossings is not None]
+    crossings = sum(parts[1:], parts[0]) if parts else None
+    return _Tally(first.least + second.least, _convolve(first.chances, second.chances), crossings)
+
+
+def _convolve(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    short, long = sorted((first, second), key=len)
+    total = np.zeros((len(short) + len(long) - 1, long.shape[1]), np.result_type(short, long))
+    for shift, row in enumerate(short):
+        total[shift : shift + len(long)] += row * long
+    return total
+
+
+def _clipped(tally: _Tally, low: int, high: int) -> _Tally:
+    first, last = max(low - tally.least, 0), min(high - tally.least, len(tally.chances) - 1)
+    if (first, last) == (0, len(tally.chances) - 1):
+        return tally
+    chances = tally.chances[first : last + 1].copy()
+    chances[0] += tally.chances[:first].sum(axis=0)
+    chances[-1] += tally.chances[last + 1 :].sum(axis=0)
+    crossings = None if tally.crossings is None else tally.crossings[first : last + 1].copy()
+    if crossings is not None:
+        crossings[0] = 0
+    return _Tally(tally.least + first, chances, crossings)
+
+
+def _too_tangled() -> LimitError:
+    return LimitError(
+        f"the structure repeats so many components that it splits into over {MAX_CASES:,} cases. "
+        "Write shared components once, outside the paths that they serve."
+    )

@@ -1,0 +1,1 @@
+"""Stationary distributions, and times and chances up to absorption."""

@@ -1,0 +1,249 @@
+"""The stationary weights of a chain too costly to eliminate, by Gauss-Seidel sweeps.
+
+A small step between sweeps proves nothing where parts of the chain exchange mass slowly. So two
+iterates run from different starts, one on each core, and they must agree in every state.
+"""
+
+from functools import partial
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+from ctmc.jit import concurrently, inner_kernel, kernel
+from ctmc.progress import task
+from ctmc.solvers.long_run.dense_elimination import DENSE_STATES, eliminate_dense
+from ctmc.solvers.solution import EPSILON, Solution
+from ctmc.solvers.structure import exit_rates, off_diagonal, unsigned
+
+_TARGET = 2e-10
+_UNIT = 2.0**300  # the size of the iterates, which keeps their tails clear of underflow
+_NEGLIGIBLE = 1e-305  # states this much less likely than the likeliest need not converge
+_SWEEPS_PER_STEP = 4
+_MANY_SWEEPS = 200
+_HISTORY = 6
+_PATIENCE = 12  # steps over which progress is judged
+
+
+class Iteration:
+    """Can be run, given up in favour of elimination, and taken up again."""
+
+    def __init__(self, rates: csr_array, incoming: csr_array) -> None:
+        self._rates = rates
+        exits = exit_rates(rates)
+        self._matrix = (unsigned(incoming.indptr), unsigned(incoming.indices), incoming.data)
+        self._stays = 1 / exits
+        # Where rates carry derivatives, this brings those into view, so that they converge too.
+        nudge = (
+            np.max(np.abs(rates.data.imag) / np.abs(rates.data)) if exits.dtype == complex else 0
+        )
+        self._lens: complex = 1 - 0.1j / nudge if nudge else 1.0
+        self._negligible = _NEGLIGIBLE / (nudge or 1)
+        # One sweep from the first state gets the orders of magnitude of the rare states right.
+        start = np.zeros(len(exits), dtype=rates.dtype)
+        start[0] = _UNIT
+        _sweep(*self._matrix, self._stays, start, 1, 1)
+        start += start.real.max() * _NEGLIGIBLE
+        self._random = np.random.default_rng(0)
+        self._iterates = [_Iterate(start), self._disturbed(start, 1.0)]
+        self._disturbed_again = False
+        self._concealed = 1.0
+        self._parts: np.ndarray | None = None
+        self._looked_for_parts = False
+        self.errors: list[float] = []
+        self.sweeps = 0
+
+    def run(self, most_sweeps: float) -> Solution | None:
+        """Weights, the largest being 1; None once they are not to be had within `most_sweeps`."""
+        with task("Iterating", -np.log10(_TARGET)) as report:
+            while self.sweeps < most_sweeps:
+                steps = concurrently(*(partial(self._step, each) for each in self._iterates))
+                self.sweeps += _SWEEPS_PER_STEP
+                step = max(steps)
+                if step < 1e-3 and not self._disturbed_again:
+                    # The first sweeps may have washed out the difference between the starts.
+                    self._iterates[1] = self._disturbed(self._iterates[1].values, 0.02)
+                    self._disturbed_again, step = True, 1e-3
+                self.errors.append(step if step > 1e-6 else self._error(step))
+                report(-np.log10(min(max(self.errors[-1], _TARGET), 1)))
+                if self.errors[-1] < _TARGET and max(self.errors[-2:]) < 10 * _TARGET:
+                    weights = self._iterates[0].values
+                    method = "Gauss-Seidel" + " + aggregation" * (self._parts is not None)
+                    floor = len(weights) * _NEGLIGIBLE * _TARGET
+                    error = max(3 * self.errors[-1], _TARGET)
+                    return Solution(weights / weights.real.max(), method, error, floor)
+                hopeless = self._sweeps_to_go(step) > most_sweeps - self.sweeps
+                sluggish = hopeless or self.sweeps > _MANY_SWEEPS or self.errors[-1] > 1e4 * step
+                if not (sluggish and self._find_parts()) and hopeless:
+                    break
+        return None
+
+    def _disturbed(self, values: np.ndarray, amount: float) -> "_Iterate":
+        """Noise moves the small parts of a chain; a slope, the large ones, where noise cancels."""
+        count = len(values)
+        return _Iterate(
+            values * (1 + amount * (self._random.random(count) + np.linspace(0, 1, count)))
+        )
+
+    def _step(self, iterate: "_Iterate") -> float:
+        before = iterate.values.copy()
+        if self._parts is not None:
+            _balance(self._rates, self._parts, iterate.values)
+        _sweep(*self._matrix, self._stays, iterate.values, _SWEEPS_PER_STEP, 0)
+        return iterate.extrapolate(before, self._lens)
+
+    def _error(self, step: float) -> float:
+        """An error that both iterates share hides from their gap. But the gap has shown how many
+        steps' worth of error a step can conceal, and the step must be that much smaller."""
+        gap = self._disagreement()
+        self._concealed = max(self._concealed, gap / max(step, EPSILON))
+        return max(gap, step * self._concealed)
+
+    def _disagreement(self) -> float:
+        first, second = (each.values / each.values.sum() for each in self._iterates)
+        with np.errstate(under="ignore"):
+            gaps = ((first - second) * self._lens).real
+            return float(np.max(np.abs(gaps) / (first.real + self._negligible)))
+
+    def _sweeps_to_go(self, step: float) -> float:
+        """A forecast from the latter half of the steps so far."""
+        half = len(self.errors) // 2
+        if half < _PATIENCE:
+            return 0.0
+        earlier, now = np.median(self.errors[half - 4 : half]), np.median(self.errors[-4:])
+        if step > 0.1:  # far from the answer, the step says little of the pace
+            return float(self.sweeps)
+        pace = max(np.log(earlier / now), 1e-9) / half
+        return float(np.log(now / _TARGET) / pace * _SWEEPS_PER_STEP)
+
+    def _find_parts(self) -> bool:
+        if not self._looked_for_parts:
+            self._looked_for_parts, self._parts = True, _nearly_separate_parts(self._rates)
+            if self._parts is not None:
+                self._iterates = [_Iterate(each.values) for each in self._iterates]
+                self.errors, self._concealed = [], 1.0
+                return True
+        return False
+
+
+class _Iterate:
+    """A vector with the memory for Anderson acceleration (J. ACM 12, 1965), in relative terms."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        self.values = values
+        self._results = np.empty((_HISTORY, len(values)), dtype=values.dtype)
+        self._changes = np.empty((_HISTORY, len(values)), dtype=np.float32)
+        self._products = np.zeros((_HISTORY, _HISTORY))
+        self._count = 0
+
+    def extrapolate(self, before: np.ndarray, lens: complex) -> float:
+        """Mix the latest results so as to cancel their changes. Returns the largest change."""
+        slot, known = self._count % _HISTORY, min(self._count + 1, _HISTORY)
+        largest = self.values.real.max()
+        if not 1e-30 < largest / _UNIT < 1e30:  # mixing leaves the scale free to drift
+            self.values *= _UNIT / largest
+            self._count = 0
+            return 1.0
+        floor = largest * _NEGLIGIBLE
+        change = _record(self.values, before, lens, floor, self._results[slot], self._changes[slot])
+        self._count = self._count + 1 if change < 0.3 else 0
+        products = _products(self._changes[:known], slot)
+        self._products[slot, :known] = self._products[:known, slot] = products
+        if self._count > 1 and products[slot] > 0:
+            gram = self._products[:known, :known]
+            mix = np.linalg.solve(gram + np.diag(gram.diagonal() * 1e-7 + 1e-80), np.ones(known))
+            _mix(self._results[:known], mix / mix.sum(), self.values)
+        return float(change)
+
+
+def _nearly_separate_parts(rates: csr_array) -> np.ndarray | None:
+    """Each state's part, if the chain falls into a few once its slow transitions are cut."""
+    shares = rates.data.real / np.repeat(exit_rates(rates).real, np.diff(rates.indptr))
+    for threshold in (1e-3, 1e-5, 1e-8):
+        strong = csr_array((shares > threshold, rates.indices, rates.indptr), copy=True)
+        strong.eliminate_zeros()
+        count, parts = csgraph.connected_components(strong, connection="weak")
+        if count <= DENSE_STATES:
+            return parts if count > 1 else None
+    return None
+
+
+def _balance(rates: csr_array, parts: np.ndarray, values: np.ndarray) -> None:
+    """Give each part the mass that the flows between parts call for.
+
+    Koury, McAllister and Stewart, SIAM J. Algebraic Discrete Methods 5 (1984).
+    """
+    flows = _flows_between(rates.indptr, rates.indices, rates.data, parts, values)
+    factors = eliminate_dense(off_diagonal(flows)).values[parts]
+    balanced = values * factors
+    values[:] = balanced * (values.real.sum() / balanced.real.sum())
+
+
+@kernel
+def _flows_between(
+    indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, parts: np.ndarray, values: np.ndarray
+) -> np.ndarray:
+    flows = np.zeros((parts.max() + 1, parts.max() + 1), dtype=values.dtype)
+    for state in range(len(values)):
+        for entry in range(indptr[state], indptr[state + 1]):
+            if parts[indices[entry]] != parts[state]:
+                flows[parts[state], parts[indices[entry]]] += values[state] * data[entry]
+    return flows
+
+
+@inner_kernel
+def _sweep(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    data: np.ndarray,
+    stays: np.ndarray,
+    values: np.ndarray,
+    count: int,
+    first: int,
+) -> None:
+    for _ in range(count):
+        for state in range(np.uint64(first), np.uint64(len(values))):
+            inflow = 0 * stays[0]
+            entry, stop = np.uint64(indptr[state]), np.uint64(indptr[state + np.uint64(1)])
+            while entry < stop:
+                inflow += data[entry] * values[indices[entry]]
+                entry += np.uint64(1)
+            values[state] = inflow * stays[state]
+
+
+@inner_kernel
+def _record(
+    values: np.ndarray,
+    before: np.ndarray,
+    lens: complex,
+    floor: float,
+    result: np.ndarray,
+    changes: np.ndarray,
+) -> float:
+    largest = 0.0
+    for state in range(len(values)):
+        result[state] = values[state]
+        change = ((values[state] - before[state]) * lens).real / (values[state].real + floor)
+        changes[state] = min(max(change, -1.0), 1.0)
+        largest = max(largest, abs(change))
+    return largest
+
+
+@kernel
+def _products(changes: np.ndarray, slot: int) -> np.ndarray:
+    products = np.zeros(len(changes))
+    for row in range(len(changes)):
+        total = 0.0
+        for state in range(changes.shape[1]):
+            total += np.float64(changes[row, state]) * changes[slot, state]
+        products[row] = total
+    return products
+
+
+@inner_kernel
+def _mix(results: np.ndarray, weights: np.ndarray, values: np.ndarray) -> None:
+    for state in range(len(values)):
+        mixed = 0 * values[0]
+        for row in range(len(weights)):
+            mixed += weights[row] * results[row, state]
+        if 0.1 * values[state].real < mixed.real < 10 * values[state].real:  # a wild mix is ignored
+            values[state] = mixed

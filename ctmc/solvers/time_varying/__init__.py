@@ -1,0 +1,1 @@
+"""Integration, where rates or integrands depend on time."""

@@ -1,0 +1,1 @@
+"""The state of a chain with constant rates at given times."""

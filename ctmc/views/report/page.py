@@ -1,0 +1,279 @@
+"""One page that holds a model's answers, and all that a reviewer needs to check them."""
+
+import base64
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from ctmc.errors import CtmcError, LimitError, MeasureError, located
+from ctmc.files import PathLike, write_atomically
+from ctmc.formats.toml_writer import write_toml
+from ctmc.measures.catalogue import question
+from ctmc.model.model import Model, compiled
+from ctmc.model.results import error_of
+from ctmc.model.table import Table, cell_text, shown_cells
+from ctmc.progress import time_limit
+from ctmc.studies.components import importance, phase_fits
+from ctmc.studies.sensitivities import sensitivity
+from ctmc.views.diagrams.rendering import Diagram, draw, inline_svg
+from ctmc.views.diagrams.states import MAX_STATES, Options, add_states
+from ctmc.views.horizons import life_span, settling_span
+from ctmc.views.plots import picture, plot_curves, plot_sensitivity
+from ctmc.views.report import causes
+from ctmc.views.summary import Summary
+
+SECONDS_PER_PART = 15
+_LONGEST_FORMULA = 160
+_LONGEST_SOURCE = 100_000
+
+
+@dataclass
+class Part:
+    """One of: a picture, a diagram, a table, mathematics, or the reason for leaving it out."""
+
+    caption: str
+    image: str = ""
+    svg: str = ""
+    cells: list[list[str]] = field(default_factory=list)
+    math: str = ""
+    reason: str = ""
+
+
+def report(model: Model, path: PathLike) -> None:
+    """Write a self-contained HTML page with the model's answers, diagram, curves and source."""
+    inside = compiled(model)
+    with located(inside.declared.source):
+        page = _Report(model).page()
+    write_atomically(path, page)
+
+
+class _Report:
+    def __init__(self, model: Model) -> None:
+        self.model, self.inside = model, compiled(model)
+        self.inside.check()
+        self.summary = Summary(self.inside)
+        self.figures = list(self.summary.figures())
+        self.methods = [
+            [f.label, f.found.method, *self._error(f.found.method, f.found.error)]
+            for f in self.figures
+            if f.found
+        ]
+        down = next((f.found for f in self.figures if f.measure == "unavailability"), None)
+        self.repairable = down is not None and bool(down.value)
+
+    def page(self) -> str:
+        parts, model = self.inside.system is not None, self.model
+        main = "unavailability" if self.repairable else "mttf"
+        sections = {
+            "Diagram": [
+                *self._parts("States", self._diagram),
+                *(self._parts("Blocks", self._blocks) if parts else []),
+            ],
+            "Over time": [
+                *self._parts("Availability", self._availability),
+                *self._parts("Reliability", self._reliability),
+            ],
+            "What causes the downtime": [
+                *(
+                    self._table(
+                        "Components",
+                        lambda: _cells(
+                            importance(model, None if self.repairable else model.mttf())
+                        ),
+                    )
+                    if parts
+                    else []
+                ),
+                *self._table("Down states", lambda: causes.down_states(self._with_states())),
+                *self._table("Transitions into them", lambda: causes.failures(self._with_states())),
+            ],
+            "Sensitivities": self._parts("Sensitivities", partial(self._sensitivities, main)),
+            "Closed form": [
+                part
+                for name in dict.fromkeys([main, "mttf"])
+                for part in self._parts(name, partial(self._formula, name))
+            ],
+        }
+        inputs = [
+            Part(
+                "",
+                cells=[
+                    ["Parameter", "Value"],
+                    *([n, cell_text(v, 12)] for n, v in model.parameters.items()),
+                ],
+            )
+        ]
+        if len(fits := phase_fits(model)):
+            inputs.append(Part("Phases that stand in for other distributions", cells=_cells(fits)))
+        sections["Parameters"] = (
+            inputs
+            if model.parameters
+            else inputs[1:] or [Part("Parameters", reason="the model has none.")]
+        )
+        sections["Methods and errors"] = [
+            Part(
+                "Errors are relative.", cells=[["Figure", "Method", "Error", "Kind"], *self.methods]
+            )
+        ]
+        source = write_toml(model)
+        environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+        template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
+        return template.render(
+            name=model.name or "Model",
+            size=self.inside.size(),
+            figures=self.figures,
+            sections=sections,
+            source=source[:_LONGEST_SOURCE]
+            + "\n# The rest is left out for its length." * (len(source) > _LONGEST_SOURCE),
+            version=version("ctmc-toolkit"),
+        )
+
+    def _parts(self, title: str, make: Callable[[], list[Part]]) -> list[Part]:
+        try:
+            with time_limit(
+                SECONDS_PER_PART,
+                f"it would take over {SECONDS_PER_PART} seconds. Ask for it by itself.",
+            ):
+                return make()
+        except CtmcError as error:
+            return [Part(title, reason=str(error).removeprefix(f"{self.inside.declared.source}: "))]
+
+    def _table(self, title: str, make: Callable[[], list[list[str]]]) -> list[Part]:
+        return self._parts(title, lambda: [Part(title, cells=make())])
+
+    def _with_states(self) -> Any:
+        if not self.inside.size_is_cheap:
+            raise LimitError(
+                "the parts were solved apart, and their whole chain is too large to be worth "
+                "building."
+            )
+        return self.inside
+
+    def _error(self, method: str, errors: np.ndarray) -> list[str]:
+        if np.isinf(errors).all():
+            return ["beyond a double's range", ""]
+        error, kind = error_of(method, float(errors[np.isfinite(errors)].max()))
+        return [f"{error:g}", kind]
+
+    def _diagram(self) -> list[Part]:
+        inside, chances, hover = self._with_states(), None, ""
+        with suppress(MeasureError, LimitError):
+            if self.repairable or not self.summary.has_down_states:
+                chances, hover = inside.by_state.state_probabilities(None), "in the long run"
+        with suppress(CtmcError):
+            if chances is None:
+                time = life_span(self.model) / 3
+                chances, hover = (
+                    inside.by_state.state_probabilities(np.array([time]))[0],
+                    f"at t = {time:.3g}",
+                )
+        around = (
+            inside.chain.names[int(inside.chain.initial.argmax())]
+            if inside.chain.size > MAX_STATES // 2
+            else None
+        )
+        diagram = Diagram("states")
+        add_states(
+            diagram,
+            inside,
+            Options(
+                around=around,
+                radius=3 if len(inside.blueprint.variable_names) < 3 else 1,
+                chances=chances,
+            ),
+        )
+        caption = (
+            "Ellipses are up and grey boxes down; a double outline absorbs. "
+            "Solid arrows are failures, dashed ones repairs, dotted ones scheduled."
+        )
+        return [
+            Part(
+                caption + f" Point at a state for its probability {hover}." * bool(hover),
+                svg=inline_svg(diagram),
+            )
+        ]
+
+    def _blocks(self) -> list[Part]:
+        diagram = draw(self.model, blocks=True)
+        diagram.graph_attr["id"] = "blocks"
+        return [
+            Part(
+                "The system is up while a path of working blocks joins the two ends.",
+                svg=inline_svg(diagram),
+            )
+        ]
+
+    def _curve(self, measure: str, span: float, caption: str) -> list[Part]:
+        times = np.linspace(0, span, 301)
+        found = question(measure, times[-1:]).ask(self.inside.process)
+        image = _image(partial(plot_curves, self.model, measure, times, log=False))
+        self.methods.append(
+            [
+                f"Curve of {measure}, at its end",
+                found.method,
+                *self._error(found.method, found.error),
+            ]
+        )
+        return [Part(caption, image=image)]
+
+    def _availability(self) -> list[Part]:
+        span = settling_span(self.model)
+        if span is None or not (self.repairable or self.inside.size_is_cheap):
+            raise MeasureError("nothing is repaired, so availability is the same as reliability.")
+        if self.repairable and self.model.unavailability() < 0.01:
+            return self._curve(
+                "unavailability", span, "Availability A(t), drawn as 1 − A(t) to show its digits."
+            )
+        return self._curve(
+            "availability", span if self.repairable else life_span(self.model), "Availability A(t)."
+        )
+
+    def _reliability(self) -> list[Part]:
+        return self._curve(
+            "reliability", life_span(self.model), "Reliability R(t): no failure so far."
+        )
+
+    def _sensitivities(self, measure: str) -> list[Part]:
+        table = sensitivity(self.model, measure)
+        self.methods.append(
+            ["Sensitivities", str(table["method"][0]), f"{table['error'].max():g}", "estimate"]
+        )
+        shown = Table({name: table[name] for name in ("parameter", "derivative", "elasticity")})
+        caption = (
+            f"The elasticity is the change in {measure}, in percent, for 1% more of the parameter."
+        )
+        return [
+            Part(caption, image=_image(partial(plot_sensitivity, table))),
+            Part("", cells=_cells(shown)),
+        ]
+
+    def _formula(self, measure: str) -> list[Part]:
+        import sympy
+
+        from ctmc.expressions.symbols import sympy_text
+        from ctmc.studies.formulas import formula
+
+        if not self.inside.rate_parameters():
+            raise MeasureError("the rates are plain numbers, so the formula is the figure above.")
+        if not self.inside.size_is_cheap or (self.inside.size()[0] or 0) > 30:
+            raise LimitError("the formula would be too long to read. ctmc formula gives it.")
+        found = formula(self.model, measure, budget=3)
+        if len(sympy_text(found)) > _LONGEST_FORMULA:
+            raise LimitError("the formula is too long to read. ctmc formula gives it.")
+        return [Part(measure, math=sympy.mathml(found, printer="presentation"))]
+
+
+def _cells(table: Table) -> list[list[str]]:
+    header, *rows = shown_cells(table, digits=4)
+    return [[name.replace("_", " ").capitalize() for name in header], *rows]
+
+
+def _image(plot: Callable[..., Any]) -> str:
+    return base64.b64encode(picture(plot, "svg", (5.2, 3.2))).decode()
