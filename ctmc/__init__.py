@@ -6,6 +6,7 @@ What `__all__` does not list is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ctmc import display as _display
 from ctmc.errors import (
     AccuracyError,
     CtmcError,
@@ -115,3 +116,12 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+def _diagram_bundle(model: Any) -> dict[str, str]:
+    from ctmc.views.notebook import model_bundle  # loads Graphviz
+
+    return model_bundle(model)
+
+
+_display.model_views.append(_diagram_bundle)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ctmc.chain.blueprint import Blueprint, Graph
-from ctmc.chain.exploration.levels import explore
+from ctmc.chain.exploration.explorers import explore
 from ctmc.chain.exploration.program import Program, program_of
 from ctmc.errors import ModelError, quoted, unknown
 from ctmc.expressions import Scope

@@ -11,6 +11,8 @@ import numpy as np
 from ctmc.components.specification import Duration
 from ctmc.errors import LimitError, ModelError
 from ctmc.expressions import Scope, to_float
+from ctmc.solvers.structure import off_diagonal
+from ctmc.solvers.transient.squaring import by_squaring
 
 MAX_PHASES = 100
 MAX_FITTED_PHASES = 12
@@ -141,9 +143,6 @@ def _generator(advance: np.ndarray, finish: np.ndarray) -> np.ndarray:
 
 
 def _survival(generator: np.ndarray, times: np.ndarray) -> np.ndarray:
-    from ctmc.solvers.structure import off_diagonal
-    from ctmc.solvers.transient.squaring import by_squaring
-
     size = len(generator)
     whole = np.zeros((size + 1, size + 1))
     whole[:size, :size], whole[:size, size] = generator, np.maximum(-generator.sum(axis=1), 0)

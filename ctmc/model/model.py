@@ -9,6 +9,7 @@ from scipy.sparse import csr_array, diags_array
 
 from ctmc.declaration.compiled import Compiled
 from ctmc.declaration.declaration import Declaration
+from ctmc.display import model_views
 from ctmc.errors import ModelError, located, quoted
 from ctmc.expressions import ExprLike, Number, to_float, to_text
 from ctmc.measures.catalogue import BY_STATE, Question, checked_times, question
@@ -199,9 +200,7 @@ class Model(Builder):
         return f"<Model {self.name!r}, declared by {self._declared.form or 'nothing yet'}>"
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
-        from ctmc.views.notebook import model_bundle
-
-        return model_bundle(self)
+        return {kind: shown for view in model_views for kind, shown in view(self).items()}
 
 
 def model_of(declared: Declaration, relative: Model | None = None) -> Model:

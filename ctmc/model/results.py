@@ -1,5 +1,6 @@
 """What measures return."""
 
+import html
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,11 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ctmc.display import table_html
 from ctmc.errors import CtmcWarning, RangeError, quoted
 from ctmc.measures.estimate import Estimate
+from ctmc.model.table import Table, shown_cells
 from ctmc.solvers.solution import EPSILON
 
 _WORST_PROMISED_ERROR = 1e-8
+_STATES_SHOWN = 61  # one more than a table shows, so that it ends in dots
 
 
 class StateValues(Mapping[str, Any]):
@@ -41,9 +45,10 @@ class StateValues(Mapping[str, Any]):
         return repr(dict(shown.items()))[:-1] + (", ...}" if len(self) > 20 else "}")
 
     def _repr_html_(self) -> str:
-        from ctmc.views.notebook import state_values_html
-
-        return state_values_html(self)
+        first = np.atleast_2d(self.array)[:, :_STATES_SHOWN]
+        headings = [f"time {k + 1}" for k in range(len(first))]
+        columns = dict(zip(["value"] if self.array.ndim == 1 else headings, first, strict=True))
+        return table_html(shown_cells(Table({"state": self.states[:_STATES_SHOWN], **columns})))
 
 
 @dataclass(frozen=True)
@@ -62,9 +67,13 @@ class Result:
     error_kind: str
 
     def _repr_html_(self) -> str:
-        from ctmc.views.notebook import result_html
-
-        return result_html(self)
+        error = f"relative error {self.error:g} ({self.error_kind})"
+        note = f"<small>{html.escape(self.method)}; {error}</small>"
+        if isinstance(self.value, StateValues):
+            return self.value._repr_html_() + note
+        columns = {} if self.time is None else {"time": np.atleast_1d(self.time)}
+        table = Table(columns | {self.measure: np.atleast_1d(self.value)})
+        return table_html(shown_cells(table)) + note
 
 
 def beyond_range(measure: str, value: Any) -> str:

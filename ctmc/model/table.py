@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ctmc.display import table_html
 from ctmc.errors import CtmcError, ModelError, unknown
 from ctmc.files import PathLike, write_atomically
 
@@ -57,8 +58,6 @@ class Table:
         return aligned(shown_cells(self))
 
     def _repr_html_(self) -> str:
-        from ctmc.views.notebook import table_html
-
         return table_html(shown_cells(self))
 
 

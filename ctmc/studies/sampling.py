@@ -12,6 +12,7 @@ from scipy import stats
 
 from ctmc import validate
 from ctmc.components.specification import NORMAL_95
+from ctmc.display import table_html
 from ctmc.errors import CtmcWarning, MeasureError, ModelError, located, quoted
 from ctmc.measures.catalogue import question
 from ctmc.model.model import Model, compiled
@@ -40,8 +41,6 @@ class Uncertainty:
         return aligned(statistics(self))
 
     def _repr_html_(self) -> str:
-        from ctmc.views.notebook import table_html
-
         return table_html(statistics(self))
 
 

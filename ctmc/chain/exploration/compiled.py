@@ -3,8 +3,7 @@
 import numpy as np
 
 from ctmc.chain.exploration.bytecode import assemble, run
-from ctmc.chain.exploration.levels import Explored
-from ctmc.chain.exploration.program import Program, max_states, max_transitions, too_large
+from ctmc.chain.exploration.program import Explored, Program, max_states, max_transitions, too_large
 from ctmc.jit import inner_kernel
 from ctmc.progress import task
 

@@ -1,39 +1,12 @@
 """The reachable states of a program, breadth first, a whole level at a time."""
 
-import sys
-from typing import NamedTuple
-
 import numpy as np
 
-from ctmc.chain.exploration.program import Program, max_states, too_large
+from ctmc.chain.exploration.program import Explored, Program, max_states, too_large
 from ctmc.expressions import evaluate
 
 # Work is counted in transitions found; evaluating a rule on one level costs about 100 of them.
 _RULE_WORK = 100
-_WORK_WORTH_LOADING_NUMBA = 600_000
-_WORK_WORTH_COMPILED_CODE = 3_000
-
-
-class Explored(NamedTuple):
-    """Packed states, and their transitions row by row, each with the number of its rule."""
-
-    keys: np.ndarray
-    indptr: np.ndarray
-    targets: np.ndarray
-    events: np.ndarray
-
-
-def explore(program: Program) -> Explored:
-    """Both explorers number states alike, so the choice between them changes no result."""
-    loaded = "ctmc.jit" in sys.modules
-    found = explore_levels(
-        program, _WORK_WORTH_COMPILED_CODE if loaded else _WORK_WORTH_LOADING_NUMBA
-    )
-    if found is not None:
-        return found
-    from ctmc.chain.exploration.compiled import explore_compiled
-
-    return explore_compiled(program)
 
 
 def explore_levels(program: Program, budget: float) -> Explored | None:

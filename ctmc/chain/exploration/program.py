@@ -4,6 +4,7 @@ import os
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,6 +37,15 @@ def too_large() -> LimitError:
         "transitions. Make the model smaller, count like units instead of telling them apart, "
         "or raise CTMC_MAX_STATES if you have the memory."
     )
+
+
+class Explored(NamedTuple):
+    """Packed states, and their transitions row by row, each with the number of its rule."""
+
+    keys: np.ndarray
+    indptr: np.ndarray
+    targets: np.ndarray
+    events: np.ndarray
 
 
 @dataclass(frozen=True)
