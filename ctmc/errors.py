@@ -17,6 +17,14 @@ class MeasureError(CtmcError):
     """The measure is unknown, or has no meaning for this model."""
 
 
+class NoMeaning(MeasureError):
+    """The measure does not exist for this model, so nothing is missing if it is left out."""
+
+
+class NoComponents(ModelError, MeasureError):
+    """The question is about components, and the model has none."""
+
+
 class LimitError(CtmcError):
     """The input is past a stated limit."""
 
@@ -26,7 +34,9 @@ class AccuracyError(CtmcError):
 
 
 class RangeError(AccuracyError):
-    """The answer is too small or too large for a double."""
+    """The answer is too small or too large for a double. `log10` is its logarithm, if known."""
+
+    log10: float | None = None
 
 
 class CtmcWarning(UserWarning):

@@ -32,11 +32,12 @@ def cli(capsys):
     def refuse(constant):
         raise AssertionError(f"{constant} is not strict JSON")
 
-    def invoke(*arguments, status=0, raw=False):
+    def invoke(*arguments, status=0, raw=False, partly=False):
+        """On failure it gives the message, unless the command is to answer `partly`."""
         code = run([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
         assert code == status, err
-        if status:
+        if status and not partly:
             return err
         return json.loads(out, parse_constant=refuse) if "--json" in arguments and not raw else out
 

@@ -67,6 +67,10 @@ class Reward:
     states: StateFunction = field(default_factory=dict)
     transitions: Mapping[str, Expr] = field(default_factory=dict)
 
+    @property
+    def expressions(self) -> tuple[Expr, ...]:
+        return tuple(dict.fromkeys([*expressions_of(self.states), *self.transitions.values()]))
+
 
 @dataclass(frozen=True)
 class Schedule:

@@ -1,6 +1,6 @@
 """A state space with numbers on it: rates, jump probabilities, down states and rewards."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -11,10 +11,12 @@ from scipy.sparse import csr_array, diags_array
 from ctmc.chain.blueprint import Blueprint, Graph, Phase, Reward, StateFunction
 from ctmc.chain.space import Columns, StateSpace, transition_place
 from ctmc.errors import MeasureError, ModelError, located, quoted, unknown
-from ctmc.expressions import TIME, Expr, Scope, to_text
-from ctmc.solvers.structure import exit_rates, rate_matrix
+from ctmc.expressions import ONE, TIME, Expr, Scope, apply, parse, to_text
+from ctmc.solvers.structure import exit_rates, rate_matrix, reachable
 
 _LARGEST_RATE = 1e300
+# Probabilities typed as rounded decimals, such as thirds, may miss a total of 1 by this much.
+_SLACK_OF_START, _SLACK_OF_JUMPS = 1e-9, 1e-12
 
 
 class Chain:
@@ -23,7 +25,8 @@ class Chain:
         self.names = space.names
         self.size = len(space.names)
         self.events = blueprint.events
-        self._timed = TIME not in blueprint.variable_names
+        self._timed = TIME not in blueprint.variable_names and TIME not in scope.definitions
+        self._jumps: dict[str, csr_array] = {}
 
     def in_phase(self, phase: Phase) -> "Chain":
         down = self.blueprint.down if phase.down is None else phase.down
@@ -33,7 +36,27 @@ class Chain:
     @cached_property
     def varies(self) -> bool:
         """Whether a rate depends on time."""
-        return self._timed and any(self.scope.varies(event.weight) for event in self.events)
+        return bool(self.timed(event.weight for event in self.events))
+
+    def timed(self, expressions: Iterable[Expr]) -> list[Expr]:
+        """Those that depend on time."""
+        return [each for each in expressions if self._timed and self.scope.varies(each)]
+
+    def frozen_at(self, time: float) -> "Chain":
+        """The chain that keeps for ever the rates that this one has at `time`."""
+        return Chain(self.blueprint, self.scope.overridden({TIME: parse(time)}), self.space)
+
+    @cached_property
+    def live(self) -> np.ndarray:
+        """The mask of the states that no rate of 0 cuts off. A model of rules keeps the others,
+        so that its states do not change with its rates."""
+        everything = np.ones(self.size, dtype=bool)
+        if isinstance(self.blueprint.dynamics, Graph) or not self.homogeneous:
+            return everything
+        weights = self._own_weights(None)
+        if weights.all():
+            return everything
+        return reachable(rate_matrix(weights, self.space.targets, self.space.indptr), self.initial)
 
     @property
     def homogeneous(self) -> bool:
@@ -47,7 +70,7 @@ class Chain:
             return np.eye(1, self.size)[0]
         with located("initial"):
             values = self.state_values(dynamics.initial)
-            if (values.real < 0).any() or abs(values.real.sum() - 1) > 1e-9:
+            if (values.real < 0).any() or abs(values.real.sum() - 1) > _SLACK_OF_START:
                 raise ModelError(
                     f"the probabilities sum to {values.real.sum():.10g}, and the least is "
                     f"{values.real.min():g}. Give non-negative probabilities that sum to 1."
@@ -80,17 +103,20 @@ class Chain:
 
     def weights(self, time: Any = None) -> np.ndarray:
         """Each transition's rate, or its probability if it is a jump: a row for each `time`."""
-        space = self.space
-        when: Any = None if time is None else np.asarray(time, dtype=float)[..., None]
-        weights = self._constant_weights[space.events] + np.zeros(np.shape(when))
-        for event, transitions, sources in self._by_event(self._inconstant_events):
-            weights[..., transitions] = self._evaluate(self.events[event].weight, sources, when)
+        weights = self._own_weights(time)
         if self.blueprint.stopped_when_down:
             weights[..., self.stopped] = 0
         # A hazard may be infinite at 0.
         checked = np.minimum(weights.real, 1) if np.all(time == 0) else weights.real
         if weights.size and not (0 <= checked.min() <= checked.max() < _LARGEST_RATE):
             raise self._invalid_weight(checked, time)
+        return weights
+
+    def _own_weights(self, time: Any) -> np.ndarray:
+        when: Any = None if time is None else np.asarray(time, dtype=float)[..., None]
+        weights = self._constant_weights[self.space.events] + np.zeros(np.shape(when))
+        for event, transitions, sources in self.by_event(self._inconstant_events):
+            weights[..., transitions] = self._evaluate(self.events[event].weight, sources, when)
         return weights
 
     @cached_property
@@ -118,16 +144,37 @@ class Chain:
 
     def jumps(self, schedule: str) -> csr_array:
         """The matrix of the probabilities with which a schedule's jumps move the chain."""
-        weights = self.weights(1.0 if self.varies else None) * self.scheduled(schedule)
-        moves = rate_matrix(weights, self.space.targets, self.space.indptr)
-        stays = 1 - exit_rates(moves)
-        if stays.real.min() < -1e-12:
-            state = self.names[int(stays.real.argmin())]
-            raise ModelError(
-                f"schedule {quoted(schedule)}: the jumps out of state {quoted(state)} have a total "
-                f"probability of {1 - stays.real.min():g}. Keep it at 1 or below."
-            )
-        return (moves + diags_array(np.where(stays.real > 1e-15, stays, 0))).tocsr()
+        if schedule not in self._jumps:
+            space = self.space
+            moving = self.scheduled(schedule) & (space.sources != space.targets) & ~self.stopped
+            weights = np.where(moving, self.weights(1.0 if self.varies else None), 0)
+            moves = rate_matrix(weights, space.targets, space.indptr)
+            stays = self._stays(moving, 1 - exit_rates(moves))
+            # A derivative is taken on the side where the total is exactly within bounds.
+            excess = (stays.real < -_SLACK_OF_JUMPS) | ((stays.real < 0) & (stays.imag != 0))
+            if excess.any():
+                raise ModelError(
+                    f"schedule {quoted(schedule)}: the jumps out of state "
+                    f"{quoted(self.names[int(excess.argmax())])} have a total probability of "
+                    f"{1 - stays.real[excess][0]:.12g}. Keep it at 1 or below."
+                )
+            stays[stays.real < 0] = 0
+            self._jumps[schedule] = (moves + diags_array(stays)).tocsr()
+        return self._jumps[schedule]
+
+    def _stays(self, moving: np.ndarray, rough: np.ndarray) -> np.ndarray:
+        """The chance of making none of the jumps `moving`. Where subtracting their total has lost
+        digits, it is worked out from their expressions, once for states that have the same ones."""
+        space, states = self.space, np.flatnonzero(rough.real < 0.5)
+        tags = np.random.default_rng(0).integers(2**63, size=len(self.events), dtype=np.uint64)
+        sums = np.zeros(self.size, dtype=np.uint64)
+        np.add.at(sums, space.sources[moving], tags[space.events[moving]])
+        for tag in np.unique(sums[states]):
+            alike = states[sums[states] == tag]
+            own = slice(space.indptr[alike[0]], space.indptr[alike[0] + 1])
+            chances = (self.events[event].weight for event in space.events[own][moving[own]])
+            rough[alike] = self._evaluate(apply("-", ONE, apply("+", *chances)), alike, None)
+        return rough
 
     def reward(self, name: str) -> Reward:
         if name not in self.blueprint.rewards:
@@ -146,7 +193,7 @@ class Chain:
             for position, event in enumerate(self.events)
             if event.name in reward.transitions and event.schedule == schedule
         ]
-        for position, transitions, sources in self._by_event(paying):
+        for position, transitions, sources in self.by_event(paying):
             event = self.events[position]
             amounts = self._evaluate(reward.transitions[event.name], sources, time)
             amounts = amounts * self._evaluate(event.weight, sources, time)
@@ -159,16 +206,20 @@ class Chain:
 
     @cached_property
     def _inconstant_events(self) -> list[int]:
-        return [p for p, event in enumerate(self.events) if self.scope.fold(event.weight).names]
+        fold, slope = self.scope.fold, self.scope.slope
+        return [
+            p for p, e in enumerate(self.events) if fold(e.weight).names | slope(e.weight).names
+        ]
 
     @cached_property
     def _constant_weights(self) -> np.ndarray:
-        weights = np.zeros(len(self.events), dtype=complex if self.scope.nudged else float)
+        weights = np.zeros(len(self.events), dtype=complex if self.scope.nudge else float)
         for position in set(range(len(self.events))).difference(self._inconstant_events):
             weights[position] = self.scope.evaluate(self.events[position].weight)
         return weights
 
-    def _by_event(self, events: list[int]) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    def by_event(self, events: list[int]) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """Each of the `events`, with its transitions and the states that they leave."""
         sources = self.space.sources if events else np.empty(0)
         for event in events:
             transitions = np.flatnonzero(self.space.events == event)
@@ -179,8 +230,8 @@ class Chain:
             return self.scope.evaluate(expression, Columns(self.names, states))
         if time is None:
             raise MeasureError(
-                f"{quoted(to_text(expression))} depends on time, but the rates do not. "
-                "Keep time out of the rewards of such a model."
+                f"{quoted(to_text(expression))} depends on time, which this question does not "
+                "allow. Ask for reward:NAME or accumulated_reward:NAME at given times."
             )
         return self.scope.evaluate(expression, Columns(self.names, states, **{TIME: time}))
 

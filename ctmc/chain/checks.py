@@ -1,11 +1,11 @@
 """What can be said of a blueprint before any state is explored."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 from ctmc.chain.blueprint import Blueprint, Event, Graph, Rules, StateFunction, expressions_of
 from ctmc.errors import ModelError, located, quoted, unknown
-from ctmc.expressions import TIME, Expr, Scope, subexpressions
-from ctmc.expressions.nodes import COMPARISONS
+from ctmc.expressions import TIME, Scope
 
 
 def check_names(blueprint: Blueprint, scope: Scope) -> None:
@@ -42,7 +42,8 @@ def check_names(blueprint: Blueprint, scope: Scope) -> None:
             _check_known("parameter", phase.parameters, scope.definitions)
             for definition in phase.parameters.values():
                 scope.check(definition, [TIME])
-            check_state_function(phase.down, blueprint, scope)
+            alone = replace(blueprint, down=phase.down or blueprint.down, phases=())
+            check_names(alone, scope.overridden(phase.parameters))
 
 
 def check_state_function(
@@ -52,30 +53,6 @@ def check_state_function(
         _check_known("state", function, dict.fromkeys(blueprint.dynamics.states))
     for expression in set(expressions_of(function)):
         scope.check(expression, blueprint.variable_names + [TIME] * timed)
-
-
-def shaping_parameters(blueprint: Blueprint, scope: Scope) -> set[str]:
-    """The parameters that are counts, thresholds or dates rather than rates."""
-    return scope.sources({name for part in _shaping(blueprint) for name in part.names})
-
-
-def _shaping(blueprint: Blueprint) -> Iterator[Expr]:
-    yield from expressions_of(blueprint.down)
-    for schedule in blueprint.schedules.values():
-        yield from (*schedule.at, *expressions_of(schedule.every))
-    for phase in blueprint.phases:
-        yield from (*expressions_of(phase.duration), *expressions_of(phase.down))
-    if isinstance(blueprint.dynamics, Rules):
-        for variable in blueprint.dynamics.variables:
-            yield from (variable.low, variable.high, variable.initial)
-        for rule in blueprint.dynamics.rules:
-            yield from (rule.guard, *(value for _, value in rule.updates))
-    variables = set(blueprint.variable_names)
-    for event in blueprint.events:
-        for node in subexpressions(event.weight):
-            steps = node.operator in (*COMPARISONS, "floor", "ceil", "mod")
-            if steps or (node.operator in ("min", "max") and node.names & variables):
-                yield node
 
 
 def _check_rules(dynamics: Rules, blueprint: Blueprint, scope: Scope) -> None:

@@ -155,9 +155,10 @@ class SpaceCache:
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return SpaceCache, ()
 
-    def space(self, blueprint: Blueprint, scope: Scope) -> StateSpace:
+    def space(self, blueprint: Blueprint, scopes: Sequence[Scope]) -> StateSpace:
+        """The states and transitions that any of the `scopes` allows."""
         dynamics = blueprint.dynamics
-        key = dynamics if isinstance(dynamics, Graph) else program_of(dynamics, scope)
+        key = dynamics if isinstance(dynamics, Graph) else program_of(dynamics, scopes)
         last = self.last
         if last is None or last[0] != key:
             last = self.last = None  # free the old one first

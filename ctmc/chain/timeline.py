@@ -12,6 +12,7 @@ from ctmc.errors import LimitError, ModelError, located, quoted
 from ctmc.expressions import Expr, Scope
 
 MAX_STRETCHES = 50_000
+_LONGEST_TIME = 1e300
 
 
 @dataclass(frozen=True)
@@ -31,10 +32,10 @@ class Timeline:
         blueprint, scope = chain.blueprint, chain.scope
         self.chains = [chain.in_phase(phase) for phase in blueprint.phases] or [chain]
         durations = []
-        for phase in blueprint.phases:
+        for phase, own in zip(blueprint.phases, self.chains, strict=False):
             with located(f"phase {quoted(phase.name)}"):
                 if phase.duration is not None:
-                    durations.append(_positive(phase.duration, scope))
+                    durations.append(_positive(phase.duration, own.scope))
                 elif phase is not blueprint.phases[-1]:
                     raise ModelError("only the last phase may last for ever. Give it a duration.")
         self._phase_ends = list(accumulate(durations))
@@ -51,6 +52,14 @@ class Timeline:
             onsets += [date - (every or 0) for date in dates]
         self.lead_in = max(onsets)
         self.period = common_period(periods)
+
+    @property
+    def recurring_chains(self) -> list[Chain]:
+        """The phases that still occur after the lead-in."""
+        return self.chains if self._repeats else self.chains[-1:]
+
+    def repeats(self, schedule: str) -> bool:
+        return any(name == schedule and every for name, _, every in self._dates)
 
     def stretch_at(self, time: Fraction) -> Stretch:
         """The stretch that starts at `time`."""
@@ -92,6 +101,6 @@ def common_period(periods: list[Fraction]) -> Fraction | None:
 
 def _positive(expression: Expr, scope: Scope) -> Fraction:
     value = scope.exact(expression)
-    if not 1e-300 < value < 1e300:
+    if not 1 / _LONGEST_TIME < value < _LONGEST_TIME:
         raise ModelError("its times and intervals must be positive and finite. Correct them.")
     return value

@@ -22,9 +22,18 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
-    *(solving.solve, files.draw, files.example, files.report, solving.query, files.convert),
-    *(studies.formula, studies.sensitivity, sweeps.sweep, sweeps.uncertainty),
-    *(studies.importance, studies.equivalence),
+    solving.solve,
+    files.draw,
+    files.example,
+    files.report,
+    solving.query,
+    files.convert,
+    studies.formula,
+    studies.sensitivity,
+    sweeps.sweep,
+    sweeps.uncertainty,
+    studies.importance,
+    studies.equivalence,
 ):
     app.command()(command)
 

@@ -1,6 +1,7 @@
 """The options that commands share, and the small languages of their values."""
 
 import re
+import sys
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -133,7 +134,14 @@ def opened(
         start: Any = initial
         if initial and initial not in declared.states and "=" in initial:
             start = assignments("--initial", [initial])
-    return loading.adjusted(model, values, states or None, start)
+    model = loading.adjusted(model, values, states or None, start)
+    if (assumed := compiled(model).declared.assumed_start) is not None:
+        print(
+            f"note: {file}: no initial state is named, so the system starts in {quoted(assumed)}, "
+            "the first state named. Give `initial`, or --initial, to choose.",
+            file=sys.stderr,
+        )
+    return model
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 import ctmc
 from ctmc.cli.arguments import Down, Initial, ModelFile, Output, Settings, opened
-from ctmc.errors import ModelError
+from ctmc.errors import ModelError, located
 
 
 def draw(
@@ -74,7 +74,13 @@ def report(
     """
     if output.suffix.casefold() not in (".html", ".htm"):
         raise ModelError(f"{output}: a report is a web page. Give the file the ending .html.")
-    ctmc.report(opened(file, settings, down, initial), output)
+    from ctmc.views.report.page import write_report
+    from ctmc.views.summary import first_problem
+
+    figures = write_report(opened(file, settings, down, initial), output)
+    with located(f"{file}: the report is written, but lacks a main answer"):
+        if problem := first_problem(figures):
+            raise problem
 
 
 def convert(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -31,36 +32,30 @@ def row(
         "error_kind": kind,
     }
     if math.isinf(error):
-        fields |= {
-            "value": None,
-            "error": None,
-            "error_kind": "estimate",
-            "note": beyond_range(measure, value),
-        }
+        fields |= missing(beyond_range(measure, value))
     return fields
+
+
+def missing(note: str) -> Row:
+    """The fields of a row that has no value."""
+    return {"value": None, "error": None, "error_kind": "estimate", "note": note}
 
 
 def rows_of(
     measure: str, times: Any, found: Estimate, states: Sequence[str] | None = None
 ) -> Iterator[Row]:
-    values, errors = (
-        array.reshape(1 if times is None else len(times), -1)
-        for array in (found.value, found.error)
-    )
-    for time, at_time, its_errors in zip(
-        [None] if times is None else times.tolist(), values, errors, strict=True
-    ):
-        for state, value, error in zip(
-            states or [""], at_time.tolist(), its_errors.tolist(), strict=True
-        ):
-            yield row(
-                measure,
-                time,
-                value,
-                found.method,
-                error,
-                **({} if states is None else {"state": state}),
-            )
+    """A value beyond a double's range also has its logarithm, and then an error too."""
+    found = found.resolved()
+    places = product([None] if times is None else times.tolist(), states or [""])
+    arrays = (found.value, found.error, found.log10(), found.logs().error)
+    cells = zip(*(array.ravel().tolist() for array in arrays), strict=True)
+    for (time, state), (value, error, log10, scaled_error) in zip(places, cells, strict=True):
+        more = {} if states is None else {"state": state}
+        fields = row(measure, time, value, found.method, error, **more)
+        if not math.isnan(log10):
+            note = beyond_range(measure, value, log10)
+            fields |= {"error": error_of("", scaled_error)[0], "note": note, "log10": log10}
+        yield fields
 
 
 def print_json(model: Model, results: list[Row], sized: bool = True) -> None:
@@ -71,6 +66,8 @@ def print_json(model: Model, results: list[Row], sized: bool = True) -> None:
         "transitions": transitions,
         "time_unit": model.time_unit or None,
     }
+    if (start := compiled(model).declared.assumed_start) is not None:
+        about["assumed_start"] = start
     print(strict_json(about | {"results": results}))
 
 
@@ -86,7 +83,7 @@ def print_rows(model: Model, results: list[Row], as_json: bool) -> None:
                 *(_place(r.get(key)) for key in places),
                 _value(r),
                 r["method"],
-                f"{r['error'] or 0:g}" * ("note" not in r),
+                "" if r["error"] is None else f"{r['error']:g}",
             ]
             for r in results
         ]
@@ -107,6 +104,8 @@ def _place(value: Any) -> str:
 
 def _value(result: Row) -> str:
     value = result["value"]
+    if "log10" in result:
+        return value_text(math.nan, result["error"], result["log10"])
     if value is None:
         return result["note"].partition(" is ")[2]
     if isinstance(value, bool):

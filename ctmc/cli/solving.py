@@ -21,6 +21,7 @@ from ctmc.errors import ModelError, located
 
 if TYPE_CHECKING:
     from ctmc.model.model import Model
+    from ctmc.views.summary import Figure
 
 _STATES_LISTED = 10
 
@@ -49,7 +50,9 @@ def solve(
     """
     from ctmc.cli import output
     from ctmc.measures.catalogue import checked_times, question
-    from ctmc.model.model import answer, compiled
+    from ctmc.model.measures import states_of
+    from ctmc.model.model import compiled
+    from ctmc.routes import planner
 
     model = opened(file, settings, down, initial)
     if stop_when_down:
@@ -57,11 +60,11 @@ def solve(
     with located(file):
         moments = checked_times(numbers("--time", times))
         questions = [question(measure, moments, by_state=True) for measure in measures or ()]
-        rows = [
-            r
-            for q in questions
-            for r in output.rows_of(q.text, q.times, *answer(compiled(model), q))
-        ]
+        inside = compiled(model)
+        rows: list[output.Row] = []
+        for asked in questions:
+            found = planner.answer(inside, asked)
+            rows += output.rows_of(asked.text, asked.times, found, states_of(inside, asked))
         if plot is not None:
             _plot(model, measures, moments, plot)
         if measures:
@@ -86,25 +89,38 @@ def _plot(model: "Model", measures: list[str] | None, times: Any, path: Path) ->
 
 
 def _summarise(model: "Model", times: Any, as_json: bool) -> None:
+    """Print all that can be had; then raise for the first figure that could not."""
     from ctmc.cli import output
     from ctmc.model.model import compiled
+    from ctmc.views.summary import Summary, first_problem
+
+    compiled(model).size()  # a chain that cannot be built is one error, not one for each figure
+    figures = list(Summary(compiled(model)).figures(times))
+    if as_json:
+        rows = []
+        for figure in figures:
+            fields = output.row(figure.measure, None, None, "", 0.0) | output.missing(figure.remark)
+            if figure.found is not None:
+                [fields] = output.rows_of(figure.measure, None, figure.found)
+            if figure.found is not None or figure.problem:
+                rows.append(fields | {"time": figure.time})
+        output.print_json(model, rows)
+    else:
+        _print_summary(model, figures)
+    if problem := first_problem(figures):
+        raise problem
+
+
+def _print_summary(model: "Model", figures: "list[Figure]") -> None:
+    from ctmc.measures.catalogue import question
+    from ctmc.model.model import compiled
     from ctmc.model.table import aligned, shown_cells
-    from ctmc.views.summary import Summary, value_text
+    from ctmc.routes import planner
+    from ctmc.studies.components import phase_fits
+    from ctmc.views.summary import value_text
 
     inside = compiled(model)
     states, transitions = inside.size()
-    summary = Summary(inside)
-    figures = list(summary.figures(times))
-    if as_json:
-        rows = [
-            output.row(
-                f.measure, f.time, float(f.found.value), f.found.method, float(f.found.error)
-            )
-            for f in figures
-            if f.found
-        ]
-        output.print_json(model, rows)
-        return
     size = (
         "solved part by part"
         if states is None
@@ -113,24 +129,20 @@ def _summarise(model: "Model", times: Any, as_json: bool) -> None:
     print(f"{model.name}: {size}\n")
     if figures:
         print(aligned([[f.label, f.text, f.remark] for f in figures]))
-    if not summary.has_down_states:
+    if not inside.has_down_states:
         print(
             "No state is down, so there is no availability or MTTF. Name the down states with "
             "--down."
         )
         if inside.chain.homogeneous:
-            found = inside.by_state.state_probabilities(None)
+            found = planner.answer(inside, question("state_probabilities", by_state=True))
             order = (-found.value).argsort(kind="stable")[:_STATES_LISTED].tolist()
             lines = [
                 [inside.chain.names[s], value_text(found.value[s], found.error[s])] for s in order
             ]
             print("\n" + aligned([["Likeliest states", "Long-run probability"], *lines]))
-    if inside.system and any(
-        d.distribution != "exponential" for *_, d in inside.system.durations()
-    ):
-        from ctmc.studies.components import phase_fits
-
-        print("\n" + aligned(shown_cells(phase_fits(model), digits=3)))
+    if len(fits := phase_fits(model)):
+        print("\n" + aligned(shown_cells(fits, digits=3)))
 
 
 def query(
@@ -156,14 +168,8 @@ def query(
 
     values: dict[str, str] = {}
     model = opened(file, settings, down, initial, others=values)
-    rows = [
-        output.row(
-            name,
-            None,
-            bool(found.value) if boolean else float(found.value),
-            found.method,
-            float(found.error),
-        )
-        for name, found, boolean in answers(model, queries or [], props, values)
-    ]
+    rows = []
+    for name, found, boolean in answers(model, queries or [], props, values):
+        [row] = output.rows_of(name, None, found)
+        rows.append(row | {"value": bool(found.value)} if boolean else row)
     output.print_rows(model, rows, as_json)

@@ -57,11 +57,12 @@ def formula(
     """
     from ctmc.cli import output
     from ctmc.model.model import compiled
+    from ctmc.studies.formulas import default_symbols
     from ctmc.views.formula_text import formula_rows
 
     model, fixed = opened(file, settings, down, initial), assignments("--set", settings)
     with located(file):
-        kept = [name for name in compiled(model).rate_parameters() if name not in fixed]
+        kept = default_symbols(compiled(model), measure, without=fixed)
     if symbols is not None:
         kept = [] if symbols == "none" else split(symbols)
     found = ctmc.formula(

@@ -1,5 +1,6 @@
 """The commands that solve a model at many settings of its parameters."""
 
+import math
 import re
 from pathlib import Path
 from typing import Annotated, Any
@@ -117,9 +118,9 @@ def sweep(
     elif output is None:
         print_table(table)
     _stop_if_interrupted(table)
-    if all(r[measure] is None for r in table.rows() for measure in measures):
-        raise MeasureError(f"{file}: no point could be solved. {table['problem'][0]}")
-    plot_table(table, "plot_sweep", plot)
+    if any(row[measure] is not None for row in table.rows() for measure in measures):
+        plot_table(table, "plot_sweep", plot)
+    _stop_if_failed(table, file)
 
 
 def uncertainty(
@@ -174,6 +175,9 @@ def uncertainty(
     else:
         print(found)
     _stop_if_interrupted(found.samples)
+    _stop_if_failed(found.samples, file)
+    if math.inf in found.samples[measure]:
+        raise MeasureError(f"{file}: {measure} is infinite in some samples, and so is its mean.")
 
 
 def _distribution(text: str) -> Any:
@@ -222,3 +226,9 @@ def _stop_if_interrupted(table: Any) -> None:
 
     if INTERRUPTED in table["problem"]:
         raise Exit(130)
+
+
+def _stop_if_failed(table: Any, file: str) -> None:
+    with located(file):
+        if table._failure:
+            raise table._failure

@@ -10,8 +10,8 @@ from ctmc.components.repairs import Job, Workshop
 from ctmc.components.rule_set import Change, RuleSet
 from ctmc.components.specification import Component, Mode
 from ctmc.components.system import System
-from ctmc.errors import LimitError
-from ctmc.expressions import ONE, ZERO, Expr, Name, Number, apply, number, template
+from ctmc.errors import LimitError, MeasureError, quoted
+from ctmc.expressions import ONE, ZERO, Expr, Name, Number, apply, template
 
 
 class Bank:
@@ -44,7 +44,12 @@ class Bank:
         self.working = template("count - failed", count=count, failed=failed)
         self.running, self.unswitched = self.working, ""
         if "active" in component.keys:
-            places: Expr = number(system.copies[name])
+            places = system.amount(component.active)
+            if not isinstance(places, Number) and (self.ages or component.switch_failure != ZERO):
+                raise MeasureError(
+                    f"component {quoted(name)}: a phase can change `active` only for units that "
+                    "do not age and have no switch_failure. Keep it the same in every phase."
+                )
             if component.switch_failure != ZERO:
                 self.unswitched = rule_set.variable(f"{name}_unswitched", system.copies[name])
                 places = apply("-", places, Name(self.unswitched))

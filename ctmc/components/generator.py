@@ -34,7 +34,8 @@ def blueprint_of(system: System, names: list[str] | None = None, clock: bool = F
             stuck = Name(rule_set.variable(f"{name}_unswitched", 1))
             working[name] = apply("if", stuck, ZERO, working[name])
     workshops = _workshops(rule_set, system, [bank for group in banks.values() for bank in group])
-    up = system.gate.condition(working) if whole else ONE
+    structure = system.structure if whole else None
+    up = ONE if structure is None else system.condition(structure, working)
     allowed = ONE if system.fail_while_down else up
     for component in components:
         if component.lifetime:
@@ -46,13 +47,11 @@ def blueprint_of(system: System, names: list[str] | None = None, clock: bool = F
         workshop.write_rules()
     for component in components:
         if component.backs_up and component.switch_failure != ZERO:
-            _write_takeover(
-                rule_set, component, system.primaries[component.name].condition(working)
-            )
+            _write_takeover(rule_set, component, system.condition(component.backs_up, working))
     rules = Rules(
         tuple(rule_set.variables.values()), tuple(rule_set.rules), rest_name="all working"
     )
-    down = apply("not", up) if whole else None
+    down = None if structure is None else apply("not", up)
     return Blueprint(rules, down, schedules=rule_set.schedules, formulas=working)
 
 
@@ -90,7 +89,8 @@ def _workshops(rule_set: RuleSet, system: System, banks: list[Bank]) -> list[Wor
                 work.setdefault(crew or "", []).append((bank, mode.name))
     workshops = []
     for crew, entries in work.items():
-        size, policy = (system.crew_sizes[crew], system.crews[crew].policy) if crew else (None, "")
+        size = system.amount(system.crews[crew].size) if crew else None
+        policy = system.crews[crew].policy if crew else ""
         workshops.append(Workshop(rule_set, crew, size, policy, [b.jobs[m] for b, m in entries]))
         for bank, mode_name in entries:
             bank.workshops[mode_name] = workshops[-1]
@@ -109,11 +109,11 @@ def _write_component(
     awake: Expr = ONE
     load: Expr = ONE
     if component.backs_up:
-        primary = system.primaries[name].condition(working)
+        primary = system.condition(component.backs_up, working)
         awake = template("not primary and n > 0", primary=primary, n=working[name])
     if component.load_sharing != ZERO:
         parts = {"running": working[name], "k": component.load_sharing}
-        load = template("(n / max(running, 1))^k", n=system.copies[name], **parts)
+        load = template("(n / max(running, 1))^k", n=system.amount(component.active), **parts)
     for place, bank in enumerate(banks):
         bank.write_failures(allowed, awake, load)
         bank.write_tests(place, len(banks))
@@ -126,8 +126,11 @@ def _write_component(
                 bank.fail_all(change, mode, kind)
             rate = template(
                 "share * beta * rate * (1 if awake else standby)",
-                **{"share": share, "beta": mode.common_cause, "rate": mode.life.rate},
-                **{"awake": awake, "standby": component.standby},
+                share=share,
+                beta=mode.common_cause,
+                rate=mode.life.rate,
+                awake=awake,
+                standby=component.standby,
             )
             rule_set.rule(f"{banks[0].event(mode)}.common_cause", guard, rate, change)
 
@@ -156,7 +159,7 @@ def _write_takeover(rule_set: RuleSet, component: Component, primary: Expr) -> N
 def _hazard(system: System, name: str, lifetime: Lifetime, clock: bool) -> Expr:
     scope = system.scope
     parts = {"factor": lifetime.factor, "rate": lifetime.rate, "shape": lifetime.shape}
-    if scope.exact(lifetime.shape) == 1 and scope.nudged not in scope.sources(lifetime.shape.names):
+    if not system.ages(lifetime):
         return template("factor * rate", **parts)
     if lifetime.spare == "cold_new":
         raise MeasureError(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from ctmc.components.phase_type import Coxian
 from ctmc.components.rule_set import Change, RuleSet
-from ctmc.errors import LimitError
+from ctmc.errors import LimitError, MeasureError, quoted
 from ctmc.expressions import ONE, ZERO, Expr, Name, Number, apply, template
 
 MAX_QUEUE = 200
@@ -29,19 +29,24 @@ class Workshop:
     """Jobs in order of priority, and `size` repairers; None is as many as there is work for."""
 
     def __init__(
-        self, rule_set: RuleSet, name: str, size: int | None, policy: str, jobs: list[Job]
+        self, rule_set: RuleSet, name: str, size: Expr | None, policy: str, jobs: list[Job]
     ) -> None:
         self.rule_set, self.size, self.jobs = rule_set, size, jobs
         # Only a crew that finishes what it starts needs the state to say who is being repaired.
         self.remembers = size is not None and policy != "preemptive" and len(jobs) > 1
         self.queue: list[str] = []
+        if self.remembers and not isinstance(size, Number):
+            raise MeasureError(
+                f"crew {quoted(name)}: a phase changes its size, and its policy {policy!r} does "
+                'not say whose repair is then broken off. Use the policy "preemptive".'
+            )
         for job in jobs:
             phases = range(2, len(job.phases.finish) + 1)
             job.stages = [rule_set.variable(f"{job.known}_stage{k}", job.most) for k in phases]
             if self.remembers:
                 job.in_repair = rule_set.variable(f"{job.known}_in_repair", job.most)
-        if self.remembers and policy == "fcfs":
-            places = sum({job.on_return: job.most for job in jobs}.values()) - (size or 0)
+        if self.remembers and policy == "fcfs" and isinstance(size, Number):
+            places = sum({job.on_return: job.most for job in jobs}.values()) - int(size.value)
             if places > MAX_QUEUE:
                 raise LimitError(
                     f"the queue of {name} is past the limit of {MAX_QUEUE} units. Use priorities."
@@ -67,8 +72,12 @@ class Workshop:
         for place, slot in enumerate(self.queue):
             change[slot] = template(
                 "job if waiting <= place < waiting + n - started else slot",
-                **{"job": self.jobs.index(job) + 1, "place": place, "slot": change[slot]},
-                **{"waiting": waiting, "n": amount, "started": started},
+                job=self.jobs.index(job) + 1,
+                place=place,
+                slot=change[slot],
+                waiting=waiting,
+                n=amount,
+                started=started,
             )
 
     def write_rules(self) -> None:

@@ -1,6 +1,6 @@
 """Components, their failure modes and crews, read from the keys that users give."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any
@@ -34,6 +34,11 @@ class Duration:
     distribution: str = "exponential"
     form: Expr = ONE
     phases: Expr | None = None
+
+    @property
+    def is_fitted(self) -> bool:
+        """Whether phases can only come near the distribution."""
+        return self.distribution in ("weibull", "lognormal")
 
 
 @dataclass(frozen=True)
@@ -93,6 +98,15 @@ class Crew:
     policy: str
 
 
+def durations(components: Iterable[Component]) -> Iterator[tuple[Component, Mode, str, Duration]]:
+    """Each life and each repair time, with where it belongs and which of the two it is."""
+    for component in components:
+        for mode in component.modes:
+            yield component, mode, "life", mode.life
+            if mode.repair is not None:
+                yield component, mode, "repair", mode.repair
+
+
 def read_component(name: str, declared: Mapping[str, Any]) -> Component:
     given = deepcopy(validate.table(declared, _COMPONENT_KEYS))
     check_identifier(name, "component")
@@ -122,7 +136,11 @@ def read_component(name: str, declared: Mapping[str, Any]) -> Component:
             {"hot": 1, "cold": 0}.get(standby, standby) if isinstance(standby, str) else standby
         )
     return Component(
-        *(name, given, count, _expression(given, "active") or count, modes),
+        name,
+        given,
+        count,
+        active=_expression(given, "active") or count,
+        modes=modes,
         standby=standby,
         backs_up=parse(given["backs_up"], STRUCTURE_FUNCTIONS) if "backs_up" in given else None,
         switch_failure=_expression(given, "switch_failure") or ZERO,

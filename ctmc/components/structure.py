@@ -1,11 +1,11 @@
 """Which components must work: series, parallel and k out of n, all as one kind of gate."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 from ctmc.errors import ModelError, quoted, unknown
-from ctmc.expressions import Apply, Expr, Name, Scope, apply, number, to_text
+from ctmc.expressions import ONE, Apply, Expr, Name, Scope, apply, substitute, to_text
 
 
 @dataclass(frozen=True)
@@ -51,14 +51,6 @@ class Gate:
         gate = Gate(needed, tuple(children))
         return UP if needed <= 0 else DOWN if needed > gate.inputs else gate
 
-    def condition(self, working: Mapping[str, Expr]) -> Expr:
-        """Whether the gate is up, given each component's number of working copies."""
-        inputs = (
-            child.condition(working) if isinstance(child, Gate) else working[child.name]
-            for child in self.children
-        )
-        return apply(">=", apply("+", *inputs), number(self.needed))
-
 
 UP, DOWN = Gate(0, ()), Gate(1, ())
 
@@ -93,6 +85,29 @@ def _node(structure: Expr, copies: Mapping[str, int], scope: Scope) -> Leaf | Ga
             f"{'down' if needed < 1 else 'up'}. Ask for 1 to {inputs}, or change the counts."
         )
     return Gate(needed, children)
+
+
+def condition_of(
+    structure: Expr,
+    working: Mapping[str, Expr],
+    copies: Mapping[str, Expr],
+    amount: Callable[[Expr], Expr],
+) -> Expr:
+    """Whether a checked structure is up, given each component's numbers of working copies and of
+    all copies. `amount` says what stands for the k of an `at_least`."""
+
+    def up(node: Apply) -> Expr:
+        inputs = inputs_of(node)
+        total = apply(
+            "+", *(up(o) if isinstance(o, Apply) else working[to_text(o)] for o in inputs)
+        )
+        if node.operator == "series":
+            needed = apply("+", *(copies[o.name] if isinstance(o, Name) else ONE for o in inputs))
+        else:
+            needed = ONE if node.operator == "parallel" else amount(node.operands[0])
+        return apply(">=", total, substitute(needed, {}))
+
+    return up(structure if isinstance(structure, Apply) else Apply("series", (structure,)))
 
 
 def inputs_of(node: Apply) -> tuple[Expr, ...]:

@@ -1,21 +1,24 @@
 """Components, crews and a structure under given parameters: checked, counted and grouped."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Mapping
 from fractions import Fraction
 from functools import cached_property
 
 from ctmc.components.phase_type import coxian
-from ctmc.components.specification import Component, Crew, Duration, Lifetime, Mode
-from ctmc.components.structure import Gate, gate_of, thresholds
-from ctmc.errors import LimitError, ModelError, located, quoted, unknown
-from ctmc.expressions import TIME, ZERO, Expr, Scope, to_float
+from ctmc.components.specification import Component, Crew, Lifetime, Mode
+from ctmc.components.structure import Gate, condition_of, gate_of
+from ctmc.errors import LimitError, MeasureError, ModelError, located, quoted, unknown
+from ctmc.expressions import TIME, Expr, Scope, number, to_float
 
 MAX_COUNT = 100_000
-SHAPES = (0.05, 100)
+SHAPES = (Fraction("0.05"), Fraction(100))
+_LARGEST_RATE = 1e300
 
 
 class System:
+    """`phased` are the parameters that phases change, and `by_phase` the scope of each phase."""
+
     def __init__(
         self,
         components: Mapping[str, Component],
@@ -23,29 +26,52 @@ class System:
         structure: Expr | None,
         fail_while_down: bool,
         scope: Scope,
+        phased: Collection[str] = (),
+        by_phase: Mapping[str, Scope] | None = None,
     ) -> None:
         self.components, self.crews, self.scope = components, crews, scope
-        self.fail_while_down = fail_while_down
+        self.structure, self.fail_while_down, self._phased = structure, fail_while_down, phased
         self.counts: dict[str, int] = {}
         self.copies: dict[str, int] = {}
         self.primaries: dict[str, Gate] = {}
+        self.limits: dict[Expr, float] = {}  # each value that must lie from 0 to such a limit
         self.crew_sizes = {name: self._crew_size(name, crew) for name, crew in crews.items()}
         for name, component in components.items():
             with located(f"component {quoted(name)}"):
                 self._admit(component)
-        if structure is None:
-            raise ModelError(
-                'the components have no structure. Give one, such as "series(a, parallel(b, c))".'
+        if structure is not None:
+            self._check_structure()
+        for place, own in (by_phase or {}).items():
+            with located(place):
+                phase = System(components, crews, structure, fail_while_down, own, phased)
+            for name, size in phase.crew_sizes.items():
+                self.crew_sizes[name] = min(self.crew_sizes[name], size)
+
+    @cached_property
+    def gate(self) -> Gate:
+        if self.structure is None:
+            raise MeasureError(
+                'this needs a structure, and none is given. Add one, such as "series(a, b)".'
             )
-        self.structure = structure
         with located("structure"):
-            self.gate = gate_of(structure, self.copies, scope)
-            used = self.gate.names.union(*(gate.names for gate in self.primaries.values()))
-            for name in components.keys() - used:
-                raise ModelError(
-                    f"it does not use the component {quoted(name)}. Add it, or delete the "
-                    "component."
-                )
+            return gate_of(self.structure, self.copies, self.scope)
+
+    def changes_by_phase(self, expression: Expr) -> bool:
+        return not expression.names.isdisjoint(self._phased)
+
+    def amount(self, expression: Expr) -> Expr:
+        """A whole number as the rules hold it: by its expression if a phase can change it."""
+        changes = self.changes_by_phase(expression)
+        return expression if changes else number(self.scope.whole(expression))
+
+    def condition(self, structure: Expr, working: Mapping[str, Expr]) -> Expr:
+        """Whether `structure` is up, given each component's number of working copies."""
+        copies = {name: self.amount(each.active) for name, each in self.components.items()}
+        return condition_of(structure, working, copies, self.amount)
+
+    def ages(self, lifetime: Lifetime) -> bool:
+        """Whether the unit's hazard changes with its age, here or in some phase."""
+        return self.scope.exact(lifetime.shape) != 1 or self.changes_by_phase(lifetime.shape)
 
     @cached_property
     def short_crews(self) -> dict[str, list[str]]:
@@ -89,30 +115,18 @@ class System:
         )
         return max([total, *orders])
 
-    def durations(self) -> Iterator[tuple[Component, Mode, str, Duration]]:
-        for component in self.components.values():
-            for mode in component.modes:
-                yield component, mode, "life", mode.life
-                if mode.repair is not None:
-                    yield component, mode, "repair", mode.repair
-
-    def shaping_parameters(self) -> set[str]:
-        """The parameters that are counts, dates or the shapes of phase-type fits."""
-        parts: list[Expr | None] = [crew.size for crew in self.crews.values()]
-        parts += thresholds(self.structure)
-        for component in self.components.values():
-            parts += [component.count, component.active, *thresholds(component.backs_up or ZERO)]
-        for _, mode, _, duration in self.durations():
-            parts += [duration.form, duration.phases]
-            parts += (
-                [mode.test.interval, mode.test.first, mode.test.full_interval] if mode.test else []
+    def _check_structure(self) -> None:
+        used = self.gate.names.union(*(gate.names for gate in self.primaries.values()))
+        for name in self.components.keys() - used:
+            raise ModelError(
+                f"structure: it does not use the component {quoted(name)}. Add it, or delete the "
+                "component."
             )
-        return self.scope.sources({name for part in parts if part for name in part.names})
 
     def _crew_size(self, name: str, crew: Crew) -> int:
         with located(f"crew {quoted(name)}"):
             size = self.scope.whole(crew.size)
-            if size < 1:
+            if size < (0 if self.changes_by_phase(crew.size) else 1):  # it may be off duty
                 raise ModelError(
                     "it has no members. Give it at least 1, or leave the repair out of its modes."
                 )
@@ -133,7 +147,7 @@ class System:
                 self.primaries[name] = gate_of(component.backs_up, self.copies, self.scope)
         self.counts[name], self.copies[name] = count, active
         if component.lifetime is not None:
-            self._check_lifetime(component.lifetime)
+            self._check_lifetime(component.lifetime, "weibull" in component.keys)
             return
         self._within("standby", component.standby, 1)
         self._within("switch_failure", component.switch_failure, 1)
@@ -163,15 +177,21 @@ class System:
                 if self._within(key, date) == 0:
                     raise ModelError(f"{key} is 0. Give a positive time.")
 
-    def _check_lifetime(self, lifetime: Lifetime) -> None:
+    def _check_lifetime(self, lifetime: Lifetime, is_weibull: bool) -> None:
         with located("the shape"):
             shape = self.scope.exact(lifetime.shape)
         if not SHAPES[0] <= shape <= SHAPES[1]:
             raise ModelError(
-                f"its shape is {to_float(shape):g}. Give a shape from {SHAPES[0]} to {SHAPES[1]}; "
-                "an exponent is the shape minus 1."
+                f"its shape is {to_float(shape):g}. Give a shape from {float(SHAPES[0])} to "
+                f"{SHAPES[1]}; an exponent is the shape minus 1."
             )
-        self._within("its rate, or 1 / scale", lifetime.rate)
+        self.scope.check(lifetime.rate, [TIME])
+        if (
+            is_weibull
+            or lifetime.spare in ("cold", "cold_new")
+            or not self.scope.varies(lifetime.rate)
+        ):
+            self._within("its rate, or 1 / scale", lifetime.rate)
         self._within("hazard_factor", lifetime.factor)
         if lifetime.spare == "cold" and shape != 1:
             raise ModelError(
@@ -180,9 +200,12 @@ class System:
                 "the failed unit's age, as the papers on equivalence factors assume."
             )
 
-    def _within(self, what: str, expression: Expr | None, most: float = 1e300) -> Fraction | None:
+    def _within(
+        self, what: str, expression: Expr | None, most: float = _LARGEST_RATE
+    ) -> Fraction | None:
         if expression is None:
             return None
+        self.limits[expression] = min(most, self.limits.get(expression, most))
         with located(what):
             value = self.scope.exact(expression)
         if not 0 <= value <= most:

@@ -1,53 +1,111 @@
-"""A declaration on its way to numbers. Each stage is built when it is first needed."""
+"""A declaration on its way to a chain. Each stage is built when it is first needed."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ctmc import validate
 from ctmc.chain.blueprint import Blueprint, Graph, StateFunction
 from ctmc.chain.chain import Chain
-from ctmc.chain.checks import check_names, shaping_parameters
+from ctmc.chain.checks import check_names
+from ctmc.chain.phases import across_phases, phase_scopes
 from ctmc.chain.space import SpaceCache
+from ctmc.components.generator import blueprint_of
 from ctmc.components.system import System
+from ctmc.declaration.cautions import cautions
 from ctmc.declaration.declaration import Declaration, States, parse_parameters
-from ctmc.errors import CtmcWarning, LimitError, MeasureError, ModelError, listed, located, quoted
-from ctmc.expressions import TIME, Scope
-from ctmc.measures.process import Process, StateProcess
-from ctmc.routes.whole_chain import process_of
+from ctmc.declaration.dependence import Dependence, Role
+from ctmc.errors import (
+    CtmcWarning,
+    LimitError,
+    MeasureError,
+    ModelError,
+    NoComponents,
+    listed,
+    located,
+    quoted,
+)
+from ctmc.expressions import TIME, Expr, Name, Nudge, Number, Scope, template
 from ctmc.solvers import reachable
 
-if TYPE_CHECKING:
-    from ctmc.routes.independent_parts import IndependentProcess
-
-_WHOLE_CHAIN_STATES = 200  # up to here, nothing is gained by solving parts apart
-_COUNTED_STATES = 50_000
+_COUNTED_STATES = 50_000  # a larger chain of parts is not built just to be counted or drawn
+_GENERIC_SHIFT = Fraction(1, 7919)  # moves a value off whatever is special about it
+_SAME_IN_ALL_PHASES = {
+    Role.UNITS: "a number of units or phases. Let the phase change `active`, or a threshold",
+    Role.FORM: "the form of a distribution. Let the phase change its mean",
+    Role.CLOCK: "the times of a schedule or a test. Let the phase change a jump's probability",
+}
 
 
 class Compiled:
+    """The state space holds every transition that some value of the `open` parameters allows."""
+
     def __init__(
-        self, declared: Declaration, spaces: SpaceCache | None = None, nudged: str | None = None
+        self,
+        declared: Declaration,
+        spaces: SpaceCache | None = None,
+        *,
+        said: set[str] | None = None,
+        nudge: Nudge | None = None,
+        open: Collection[str] = (),
     ) -> None:
-        self.declared, self.spaces, self._nudged = declared, spaces or SpaceCache(), nudged
+        self.declared, self.spaces = declared, spaces or SpaceCache()
+        self._said, self._nudge, self._open = set() if said is None else said, nudge, open
+        self.processes: dict[Any, Any] = {}  # what the routes have solved, for the next question
 
-    def __reduce__(self) -> tuple[type, tuple[Declaration]]:
-        return Compiled, (self.declared,)
+    def __reduce__(self) -> tuple[type, tuple[Declaration], dict[str, Any]]:
+        return Compiled, (self.declared,), {"_said": self._said}
 
-    def with_values(self, values: Mapping[str, Any]) -> "Compiled":
+    def with_values(self, values: Mapping[str, Any], nudge: Nudge | None = None) -> "Compiled":
         """The same model with these parameters changed. It shares what has been explored."""
-        declared = self.declared.copied()
-        for name, value in parse_parameters(values).items():
+        declared, changes = self.declared.copied(), parse_parameters(values)
+        for name, value in changes.items():
             validate.choice("parameter", name, [*declared.parameters, *declared.unset])
             declared.parameters[name] = value
             declared.unset.discard(name)
-        return Compiled(declared, self.spaces)
+        changed = Compiled(declared, self.spaces, said=self._said, nudge=nudge)
+        before = (self.declared.parameters.get(name) for name in changes)
+        if "dependence" in vars(self) and not any(
+            v and v.names for v in (*before, *changes.values())
+        ):
+            changed.dependence = self.dependence  # numbers for numbers
+        return changed
 
-    def nudged(self, parameter: str) -> "Compiled":
-        """The same model, with numbers that carry their derivative by `parameter`."""
-        return Compiled(self.declared, self.spaces, parameter)
+    def free(self, names: Collection[str]) -> list[str]:
+        """Those of `names` whose values the chain's states and rules do not hold."""
+        fixed = self.dependence.having(Role.SHAPING | Role.BUILT_IN)
+        return [name for name in names if name not in fixed]
+
+    def opened(self, names: Collection[str]) -> tuple["Compiled", list[str]]:
+        """The model with a chain that is right for any values of `names`, and the names for which
+        that can be had. The others are left out: the chain holds their present values."""
+        free = self.free(names)
+        deciding = self.dependence.having(Role.PATTERN).intersection(free)
+        if not deciding:
+            return self, free
+        wider = Compiled(self.declared, said=self._said, open=sorted(deciding))
+        try:
+            wider.chain.weights(1.0)
+        except (ModelError, LimitError):  # they are what keeps the variables within their ranges
+            return self, [name for name in free if name not in deciding]
+        return wider, free
+
+    @cached_property
+    def dependence(self) -> Dependence:
+        return Dependence(self.declared)
+
+    def rate_parameters(self) -> list[str]:
+        """Those that are given as numbers, and that the answers move smoothly with."""
+        roles = self.dependence.roles
+        return [
+            name
+            for name, definition in self.scope.definitions.items()
+            if not (definition.names or roles(name) & Role.SHAPING or roles(name) is Role.SWITCH)
+        ]
 
     @cached_property
     def scope(self) -> Scope:
@@ -56,83 +114,132 @@ class Compiled:
                 f"no value is given for {listed(unset)}. Give one with --set {unset[0]}=VALUE or "
                 "with_parameters, or correct the name if it is misspelt."
             )
-        scope = Scope(self.declared.parameters, self._nudged)
+        scope = Scope(self.declared.parameters, self._nudge)
         for name, definition in scope.definitions.items():
             with located(f"parameter {quoted(name)}"):
                 scope.check(definition, [TIME])
         return scope
 
     @cached_property
+    def _phase_scopes(self) -> dict[str, Scope]:
+        """By the place that messages give for each."""
+        scopes = {}
+        for number, (phase, _) in enumerate(self.declared.phases, start=1):
+            place = f"phase {quoted(phase.name)}"
+            with located(place):
+                for name in phase.parameters:
+                    validate.choice("parameter", name, self.scope.definitions)
+                own = self.scope.overridden(phase.parameters)
+            scopes[f"phase {number}" if place in scopes else place] = own
+        return scopes
+
+    @cached_property
     def system(self) -> System | None:
+        """For the routes. All others ask `parts`, which says what is missing."""
         d = self.declared
         if d.form != "components":
             return None
-        return System(d.components, d.crews, d.structure, d.fail_while_down, self.scope)
+        system = System(
+            d.components,
+            d.crews,
+            d.structure,
+            d.fail_while_down,
+            self.scope,
+            phased=self.dependence.phased if d.phases else (),
+            by_phase=self._phase_scopes,
+        )
+        if d.structure is None and not d.says_when_down:
+            raise ModelError(
+                'the components have no structure. Give one, such as "series(a, parallel(b, c))", '
+                "or a condition as `down`."
+            )
+        return system
+
+    def parts(self, purpose: str) -> System:
+        if self.system is None:
+            raise NoComponents(
+                f"{purpose} needs a model of components, and this one is declared by "
+                f"{self.declared.form or 'nothing yet'}. Ask about its states instead."
+            )
+        return self.system
 
     @cached_property
     def blueprint(self) -> Blueprint:
-        if self.system is None:
-            base = Blueprint(self.declared.dynamics())
-        else:
-            from ctmc.components.generator import blueprint_of
-
-            base = blueprint_of(self.system)
-        blueprint = self.declared.completed(base)
+        declared = self.declared
+        base = blueprint_of(self.system) if self.system else Blueprint(declared.dynamics())
+        blueprint = declared.completed(base)
         check_names(blueprint, self.scope)
-        return blueprint
+        if not declared.phases:
+            return blueprint
+        return across_phases(blueprint, self.scope, self.dependence.phased)
 
     @cached_property
     def chain(self) -> Chain:
         blueprint, known = self.blueprint, self.spaces.last
-        chain = Chain(blueprint, self.scope, self.spaces.space(blueprint, self.scope))
+        self._check_phases()
+        scopes = phase_scopes(blueprint, self.scope)
+        if self._open:
+            scopes += [scope.overridden(self._generic(scope)) for scope in scopes]
+        chain = Chain(blueprint, self.scope, self.spaces.space(blueprint, scopes))
         if isinstance(blueprint.dynamics, Graph) and self.spaces.last is not known:
             self._warn_of_unreachable(chain)
         return chain
 
-    @cached_property
-    def by_state(self) -> StateProcess:
-        return process_of(self.chain)
-
-    @cached_property
-    def by_parts(self) -> "IndependentProcess":
-        from ctmc.routes.independent_parts import IndependentProcess
-
-        if self.system is None or not self.separable:
-            raise MeasureError(
-                "this needs a model of components whose structure alone says when it is down, "
-                "with no phases and nothing stopped. For other models, see the sensitivities."
+    def _generic(self, scope: Scope) -> dict[str, Expr]:
+        """Values of the open parameters at which no weight is 0 by coincidence."""
+        return {
+            name: template(
+                "value + (1 / 7 - value) * shift",
+                value=scope.definitions[name],
+                shift=Number(_GENERIC_SHIFT / place**2),
             )
-        return IndependentProcess(self.system, lambda: self.by_state)
+            for place, name in enumerate(self._open, start=1)
+        }
 
-    @property
-    def separable(self) -> bool:
-        d = self.declared
-        return self.system is not None and not (d.down or d.up or d.phases or d.stopped_when_down)
-
-    @cached_property
-    def process(self) -> Process:
-        system = self.system
-        if system is None or not self.separable or not system.fail_while_down:
-            return self.by_state
-        if any(component.lifetime for component in system.components.values()):
-            return self.by_parts
-        small = system.least_states(list(system.components)) <= _WHOLE_CHAIN_STATES
-        return self.by_state if small or len(system.modules) == 1 else self.by_parts
+    def _check_phases(self) -> None:
+        for place, scope in self._phase_scopes.items():
+            for role, what in _SAME_IN_ALL_PHASES.items():
+                for name in sorted(self.dependence.having(role) & self.dependence.phased):
+                    if scope.fold(Name(name)) != self.scope.fold(Name(name)):
+                        raise MeasureError(f"{place}: it cannot change {quoted(name)}, {what}.")
 
     def check(self) -> None:
         """Raise for what is wrong with the declaration, as far as that shows without exploring."""
-        if self.system is None or self.size_is_cheap:
+        if self.size_is_cheap:
             try:
                 self.blueprint  # noqa: B018
             except MeasureError:  # a valid model that is no chain
                 if self.system is None:
                     raise
 
+    def caution(self) -> None:
+        """Warn of what the numbers do not show, once for a model and all that is made of it."""
+        for message in cautions(self.declared, self.dependence):
+            self.warn(message)
+
+    def warn(self, message: str) -> None:
+        if self.is_news(message):
+            place = f"{self.declared.source}: " if self.declared.source else ""
+            warnings.warn(place + message, CtmcWarning, stacklevel=2)
+
+    def is_news(self, message: str) -> bool:
+        known = message in self._said
+        self._said.add(message)
+        return not known
+
+    @property
+    def has_down_states(self) -> bool:
+        d = self.declared
+        return d.structure is not None or d.says_when_down or bool(d.phases)
+
+    @property
+    def least_states(self) -> int:
+        """How many states the chain has at least, as far as is known without exploring."""
+        return self.system.least_states(list(self.system.components)) if self.system else 1
+
     @property
     def size_is_cheap(self) -> bool:
-        if self.system is None or "chain" in self.__dict__:
-            return True
-        return self.system.least_states(list(self.system.components)) <= _COUNTED_STATES
+        return "chain" in vars(self) or self.least_states <= _COUNTED_STATES
 
     def size(self) -> tuple[int | None, int | None]:
         """The numbers of states and transitions; None for parts solved without their chain."""
@@ -145,12 +252,11 @@ class Compiled:
                 raise
             return None, None
         if chain.homogeneous:
-            return chain.size, chain.rates.nnz
+            return int(chain.live.sum()), int(np.diff(chain.rates.indptr)[chain.live].sum())
         space = chain.space
         moves = space.sources != space.targets
-        return chain.size, len(
-            np.unique(space.sources[moves] * np.int64(chain.size) + space.targets[moves])
-        )
+        pairs = space.sources[moves] * np.int64(chain.size) + space.targets[moves]
+        return chain.size, len(np.unique(pairs))
 
     def condition(self, states: States) -> StateFunction:
         """The condition that `states` stand for, in the model's own names."""
@@ -161,26 +267,14 @@ class Compiled:
         named = {name: label for name, label in labels.items() if not isinstance(label, Mapping)}
         return self.declared.condition(states, self.declared.formulas | named)
 
-    def shaping_parameters(self) -> set[str]:
-        """The parameters that are counts, thresholds or dates."""
-        shaping = self.system.shaping_parameters() if self.system else set()
-        return (
-            shaping if self.separable else shaping | shaping_parameters(self.blueprint, self.scope)
-        )
-
-    def rate_parameters(self) -> list[str]:
-        """The others, as far as they are given as numbers."""
-        shaping = self.shaping_parameters()
-        return [n for n, d in self.scope.definitions.items() if not d.names and n not in shaping]
-
     def _warn_of_unreachable(self, chain: Chain) -> None:
         lost = np.flatnonzero(~reachable(chain.space.pattern, chain.initial != 0))
         if len(lost):
-            place = f"{self.declared.source}: " if self.declared.source else ""
-            warnings.warn(
-                f"{place}no path leads from the initial state to "
+            start = "the initial state"
+            if (assumed := self.declared.assumed_start) is not None:
+                start += f", taken to be {quoted(assumed)},"
+            self.warn(
+                f"no path leads from {start} to "
                 f"{listed(chain.names[int(state)] for state in lost)}. "
-                "Check for a misspelt name or a missing transition.",
-                CtmcWarning,
-                stacklevel=2,
+                "Check for a misspelt name or a missing transition."
             )

@@ -74,15 +74,30 @@ class Declaration:
                 f"the model is declared by {self.form}, and cannot also have {form}. Keep to one."
             )
 
-    def dynamics(self) -> Graph | Rules:
+    def outline(self) -> Graph | Rules:
+        """The dynamics as far as they are written out: components have none yet."""
         if self.form == "a graph":
             initial = self.initial or {next(iter(self.states)): ONE}
             return Graph(tuple(self.states), tuple(self.edges), initial)
-        if not self.variables:
+        return Rules(tuple(self.variables.values()), tuple(self.rules), self.rest_name)
+
+    def dynamics(self) -> Graph | Rules:
+        if not (self.states or self.variables):
             raise ModelError(
                 "the model has no states. Declare transitions, variables and rules, or components."
             )
-        return Rules(tuple(self.variables.values()), tuple(self.rules), self.rest_name)
+        return self.outline()
+
+    @property
+    def assumed_start(self) -> str | None:
+        """The state that a graph starts in because none was named."""
+        return None if self.initial else next(iter(self.states), None)
+
+    @property
+    def says_when_down(self) -> bool:
+        """Whether down states are given by something other than a structure."""
+        by_phase = bool(self.phases) and all(down is not None for _, down in self.phases)
+        return bool(self.down or self.up or by_phase)
 
     def completed(self, base: Blueprint) -> Blueprint:
         """The dynamics of `base` with what is declared about its states and events."""
@@ -112,9 +127,14 @@ class Declaration:
             for name, reward in self.rewards.items()
         }
         return Blueprint(
-            *(base.dynamics, self._down(base, named), rewards, labels),
-            *(frozenset(self.stopped_when_down), {**base.schedules, **self.schedules}),
-            *(tuple(phases), formulas),
+            dynamics=base.dynamics,
+            down=self._down(base, named),
+            rewards=rewards,
+            labels=labels,
+            stopped_when_down=frozenset(self.stopped_when_down),
+            schedules={**base.schedules, **self.schedules},
+            phases=tuple(phases),
+            formulas=formulas,
         )
 
     def condition(self, states: States, named: Mapping[str, Expr]) -> StateFunction:

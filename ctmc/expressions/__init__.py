@@ -1,10 +1,22 @@
 """The one language for rates, guards and rewards."""
 
+from ctmc.expressions.accurate import evaluate_accurately
 from ctmc.expressions.arrays import evaluate, to_float
 from ctmc.expressions.exact import resolve, substitute, template
-from ctmc.expressions.nodes import ONE, TIME, ZERO, Apply, Expr, Name, Number, apply, number
+from ctmc.expressions.nodes import (
+    ONE,
+    TIME,
+    ZERO,
+    Apply,
+    Expr,
+    Name,
+    Number,
+    apply,
+    number,
+    subexpressions,
+)
 from ctmc.expressions.parser import ExprLike, check_identifier, parse
-from ctmc.expressions.scope import Scope, subexpressions
+from ctmc.expressions.scope import Nudge, Scope
 from ctmc.expressions.text import to_text
 
 __all__ = [
@@ -15,11 +27,13 @@ __all__ = [
     "Expr",
     "ExprLike",
     "Name",
+    "Nudge",
     "Number",
     "Scope",
     "apply",
     "check_identifier",
     "evaluate",
+    "evaluate_accurately",
     "number",
     "parse",
     "resolve",

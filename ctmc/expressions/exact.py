@@ -1,6 +1,7 @@
 """Substitution and constant folding in exact arithmetic.
 
-What is irrational is carried to 100 digits, so that `1 - (1 - 1e-15)^1e13` keeps its figures.
+What is irrational is carried to 100 digits, and to more where an operand is near 0 or 1, so that
+`1 - (1 - 1e-150)^1e13` keeps its figures.
 """
 
 import decimal
@@ -14,14 +15,26 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from ctmc.errors import LimitError, ModelError, located, quoted
-from ctmc.expressions.nodes import ONE, ZERO, Apply, Expr, Name, Number, apply, number
+from ctmc.expressions.nodes import (
+    COMPARISONS,
+    ONE,
+    TIME,
+    ZERO,
+    Apply,
+    Expr,
+    Name,
+    Number,
+    apply,
+    number,
+)
 from ctmc.expressions.parser import parse
 from ctmc.expressions.text import to_text
 
 MAX_EXPONENT = 10_000
-_EXACT_BITS = 40_000
-_MARGIN = Fraction(1, 10**95)
-_CONTEXT = decimal.Context(prec=100, Emax=MAX_EXPONENT, Emin=-MAX_EXPONENT)
+_EXACT_BITS = 40_000  # longer fractions are rounded, to `_MOST_DIGITS`
+_DIGITS = 100
+_MOST_DIGITS = 1000  # enough for the square of the least double
+_DOUBTFUL_DIGITS = 5  # the last digits of an irrational, which rounding may have spoilt
 
 
 def substitute(expression: Expr, values: Mapping[str, Expr]) -> Expr:
@@ -40,8 +53,8 @@ def substitute(expression: Expr, values: Mapping[str, Expr]) -> Expr:
             return substitute(expression.operands[1 if condition.value else 2], values)
         return apply(name, condition, *(substitute(o, values) for o in expression.operands[1:]))
     operands = [substitute(operand, values) for operand in expression.operands]
-    constants = [operand.value for operand in operands if isinstance(operand, Number)]
-    if len(constants) == len(operands) and name in _OPERATIONS:
+    constants = [operand for operand in operands if isinstance(operand, Number)]
+    if len(constants) == len(operands) and name in _FOLDED:
         try:
             return _fold(name, constants)
         except (ArithmeticError, ValueError):
@@ -49,11 +62,15 @@ def substitute(expression: Expr, values: Mapping[str, Expr]) -> Expr:
     if constants and name in ("+", "*", "and", "or"):
         constant = _fold(name, constants)
         rest = [operand for operand in operands if not isinstance(operand, Number)]
-        if (name, constant) in (("and", ZERO), ("or", ONE)):
+        # A rate that has a factor of 0 no longer depends on time.
+        vanishes = (name, constant) == ("*", ZERO) and any(TIME in each.names for each in rest)
+        if vanishes or (name, constant) in (("and", ZERO), ("or", ONE)):
             return constant
         if constant == apply(name):
             return apply(name, *rest)
         return apply(name, constant, *rest) if name == "*" else apply(name, *rest, constant)
+    if name == "^" and operands[1] == ZERO and TIME in operands[0].names:
+        return ONE
     return apply(name, *operands)
 
 
@@ -109,13 +126,29 @@ def resolve(definitions: Mapping[str, Expr], keep: Collection[str] = ()) -> dict
     return {name: values[name] for name in definitions}
 
 
-def _fold(name: str, operands: list[Fraction]) -> Number:
+def _fold(name: str, operands: list[Number]) -> Number:
+    values = [operand.value for operand in operands]
+    digits = min((operand.digits for operand in operands if operand.digits), default=None)
     try:
-        return Number(_bounded(Fraction(_OPERATIONS[name](*operands))))
+        if name in _STEPS:
+            return Number(Fraction(_STEPS[name](*_snapped(name, values, digits))))
+        if name in _RATIONAL or (name == "^" and _is_short_power(*values)):
+            return Number(_bounded(Fraction(_RATIONAL.get(name, operator.pow)(*values))), digits)
+        precision = _precision(values)
+        return Number(_irrational(name, values, precision), min(precision, digits or precision))
     except (decimal.Overflow, OverflowError):
         raise LimitError(
             f"a power or product is past the limit of 1e{MAX_EXPONENT}. Use smaller numbers."
         ) from None
+
+
+def _snapped(name: str, values: list[Fraction], digits: int | None) -> list[Fraction]:
+    """What only rounding keeps off a step goes onto it: floor(log(8) / log(2)) is 3."""
+    if digits is None or name not in (*COMPARISONS, "floor", "ceil"):
+        return values
+    edge = values[1] if name in COMPARISONS else Fraction(round(values[0]))
+    near = abs(values[0] - edge) * 10 ** (digits - _DOUBTFUL_DIGITS) <= abs(edge)
+    return [edge] * len(values) if near else values
 
 
 def _bits(value: Fraction) -> int:
@@ -123,31 +156,57 @@ def _bits(value: Fraction) -> int:
 
 
 def _bounded(value: Fraction) -> Fraction:
-    return value if _bits(value) <= _EXACT_BITS else Fraction(_decimal(value))
+    if _bits(value) <= _EXACT_BITS:
+        return value
+    return Fraction(_decimal(value, _context(_MOST_DIGITS)))
 
 
-def _decimal(value: Fraction) -> Decimal:
-    return _CONTEXT.divide(Decimal(value.numerator), Decimal(value.denominator))
+def _is_short_power(base: Fraction, exponent: Fraction) -> bool:
+    return exponent.denominator == 1 and _bits(base) * abs(exponent) <= _EXACT_BITS
 
 
-def _power(base: Fraction, exponent: Fraction) -> Fraction | Decimal:
-    if exponent.denominator == 1 and _bits(base) * abs(exponent) <= _EXACT_BITS:
-        return base ** int(exponent)
-    return _finite(_CONTEXT.power(_decimal(base), _decimal(exponent)))
+def _precision(values: list[Fraction]) -> int:
+    """Near 0 or 1 a function's news is in its late digits, and for a cosine twice as late."""
+    gaps = (abs(gap) for value in values for gap in (value, value - 1) if gap)
+    zeros = max(gap.denominator.bit_length() - gap.numerator.bit_length() for gap in gaps)
+    return min(_DIGITS + 2 * max(int(zeros * math.log10(2)), 0), _MOST_DIGITS)
 
 
-def _finite(value: Decimal) -> Decimal:
-    if not value.is_finite():
-        raise ValueError(value)
-    return value
+def _context(digits: int) -> decimal.Context:
+    return decimal.Context(prec=digits, Emax=MAX_EXPONENT, Emin=-MAX_EXPONENT)
 
 
-_OPERATIONS: dict[str, Callable[..., Any]] = {
+def _decimal(value: Fraction, context: decimal.Context) -> Decimal:
+    return context.divide(Decimal(value.numerator), Decimal(value.denominator))
+
+
+def _irrational(name: str, values: list[Fraction], digits: int) -> Fraction:
+    context = _context(digits)
+    operands = [_decimal(value, context) for value in values]
+    if name in _IN_DECIMAL:
+        result = getattr(context, _IN_DECIMAL[name])(*operands)
+    else:
+        import mpmath  # slow to load, and few models need it
+
+        with mpmath.workdps(digits):
+            found = getattr(mpmath, name)(mpmath.mpf(str(operands[0])))
+            result = context.create_decimal(mpmath.nstr(found, digits))
+    if not result.is_finite():
+        raise ValueError(result)
+    return Fraction(result)
+
+
+_RATIONAL: dict[str, Callable[..., Any]] = {
     "+": lambda *terms: reduce(lambda a, b: _bounded(a + b), terms),
     "*": lambda *factors: reduce(lambda a, b: _bounded(a * b), factors),
     "neg": operator.neg,
     "/": operator.truediv,
-    "^": _power,
+    "min": lambda *values: min(values),
+    "max": lambda *values: max(values),
+    "mod": operator.mod,
+    "abs": abs,
+}
+_STEPS: dict[str, Callable[..., Any]] = {
     "==": operator.eq,
     "!=": operator.ne,
     "<": operator.lt,
@@ -157,17 +216,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "and": lambda *conditions: all(conditions),
     "or": lambda *conditions: any(conditions),
     "not": operator.not_,
-    "min": lambda *values: min(values),
-    "max": lambda *values: max(values),
-    "mod": operator.mod,
-    # The margin absorbs the last of 100 digits, so that floor(log(8) / log(2)) is 3.
-    "floor": lambda x: math.floor(x + abs(x) * _MARGIN),
-    "ceil": lambda x: math.ceil(x - abs(x) * _MARGIN),
-    "abs": abs,
-    "exp": lambda x: _CONTEXT.exp(_decimal(x)),
-    "log": lambda x: _finite(_CONTEXT.ln(_decimal(x))),
-    "sqrt": lambda x: _CONTEXT.sqrt(_decimal(x)),
-    "gamma": math.gamma,
-    "sin": math.sin,
-    "cos": math.cos,
+    "floor": math.floor,
+    "ceil": math.ceil,
 }
+_IN_DECIMAL = {"^": "power", "exp": "exp", "log": "ln", "sqrt": "sqrt"}
+_FOLDED = frozenset((*_RATIONAL, *_STEPS, *_IN_DECIMAL, "gamma", "digamma", "sin", "cos"))

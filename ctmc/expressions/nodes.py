@@ -1,5 +1,6 @@
 """The expression tree. Truth is a number: zero is false, anything else is true."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -23,9 +24,10 @@ FUNCTIONS: dict[str, int | None] = {
 
 @dataclass(frozen=True, slots=True)
 class Number:
-    """An exact constant."""
+    """A constant. It is exact, unless it stands for an irrational and has so many good `digits`."""
 
     value: Fraction
+    digits: int | None = field(default=None, compare=False, repr=False)
 
     @property
     def names(self) -> frozenset[str]:
@@ -108,3 +110,11 @@ def is_condition(expression: Expr) -> bool:
     if isinstance(expression, Apply):
         return expression.operator in (*COMPARISONS, "and", "or", "not")
     return expression in (ZERO, ONE)
+
+
+def subexpressions(expression: Expr) -> Iterator[Apply]:
+    """Every operator node of the tree, each before its operands."""
+    if isinstance(expression, Apply):
+        yield expression
+        for operand in expression.operands:
+            yield from subexpressions(operand)

@@ -19,20 +19,16 @@ _RELATIONS = {
 }
 _LOGIC = {"and": sympy.And, "or": sympy.Or, "not": sympy.Not}
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{
-        "+": sympy.Add,
-        "*": sympy.Mul,
-        "neg": lambda a: -a,
-        "/": lambda a, b: a / b,
-        "^": sympy.Pow,
-    },
-    **{
-        "min": sympy.Min,
-        "max": sympy.Max,
-        "mod": sympy.Mod,
-        "ceil": sympy.ceiling,
-        "abs": sympy.Abs,
-    },
+    "+": sympy.Add,
+    "*": sympy.Mul,
+    "neg": lambda a: -a,
+    "/": lambda a, b: a / b,
+    "^": sympy.Pow,
+    "min": sympy.Min,
+    "max": sympy.Max,
+    "mod": sympy.Mod,
+    "ceil": sympy.ceiling,
+    "abs": sympy.Abs,
     **{
         name: getattr(sympy, name)
         for name in ("floor", "exp", "log", "sqrt", "gamma", "sin", "cos")

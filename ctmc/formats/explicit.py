@@ -38,13 +38,11 @@ def explicit_model(model: Model, target: str) -> ExplicitModel:
             f"{target} is limited to {MAX_LISTED_TRANSITIONS:,} transitions. "
             "Write this model as TOML, PRISM or Matrix Market."
         )
-    shaping = (
-        compiled(model).shaping_parameters()
-        if compiled(model).declared.form != "a graph"
-        else set()
-    )
-    definitions = chain.scope.definitions
-    symbolic = SymbolicChain(chain, keep=definitions.keys() - shaping)
+    inside, kept = compiled(model), list(chain.scope.definitions)
+    if inside.declared.form != "a graph":
+        inside, kept = inside.opened(kept)
+    chain, definitions = inside.chain, chain.scope.definitions
+    symbolic = SymbolicChain(chain, kept)
     blueprint, names = chain.blueprint, list(chain.names)
     columns: dict[str, list[Any]] = {"down": (chain.down * 1).tolist()}
     columns["initial"] = [plain_value(value) for value in symbolic.initial()]
@@ -53,7 +51,7 @@ def explicit_model(model: Model, target: str) -> ExplicitModel:
     for name, label in blueprint.labels.items():
         columns[LABEL + name] = (chain.holds(label) * 1).tolist()
     return ExplicitModel(
-        {n: plain_value(symbolic.at(d, 0)) for n, d in definitions.items() if n not in shaping},
+        {n: plain_value(symbolic.at(d, 0)) for n, d in definitions.items() if n in kept},
         {
             name: {key: values[state] for key, values in columns.items() if values[state] != 0}
             for state, name in enumerate(names)

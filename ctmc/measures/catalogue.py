@@ -1,7 +1,8 @@
 """The measures by name: what each means, and how it follows from a process."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import Enum
 from fractions import Fraction
 from typing import Any, Literal
 
@@ -10,16 +11,28 @@ import numpy as np
 from ctmc.chain.blueprint import Graph, StateFunction
 from ctmc.chain.chain import Chain
 from ctmc.chain.checks import check_state_function
-from ctmc.errors import MeasureError, ModelError, located, quoted, unknown
+from ctmc.errors import MeasureError, ModelError, NoMeaning, located, quoted, unknown
 from ctmc.expressions import ONE, Scope, parse, substitute
 from ctmc.measures.estimate import Estimate
 from ctmc.measures.fractile import fractile
-from ctmc.measures.process import Process, Times
+from ctmc.measures.process import Process, StateProcess, Times
+
+_LEAST_LEVEL, _LATEST_TIME = 1e-280, 1e290  # a little within a double's range
+
+
+class Needs(Enum):
+    """What a route must know of a system to give a measure."""
+
+    MOMENT = "whether it is up, and how often that changes"
+    SURVIVAL = "whether it has failed by a time"
+    LIFE = "the whole of its time to failure"
+    STATES = "the states of its chain"
 
 
 @dataclass(frozen=True)
 class Measure:
     compute: Callable[[Any, Any, str], Estimate]
+    needs: Needs
     time: Literal["optional", "required", "never"]
     argument: str | None = None  # an example of what follows the colon
     complement: str | None = None  # the measure that is 1 minus this one
@@ -32,7 +45,7 @@ def _interval(process: Process, up: bool, times: Times) -> Estimate:
     if times.all():
         return mean
     start = process.occupancy(up, np.zeros(1))
-    return Estimate.of(np.where(times > 0, mean.value, start.value), mean.error, mean.method)
+    return replace(mean, value=np.where(times > 0, mean.value, start.value))
 
 
 def _per_failure(process: Process, name: str, share: Estimate) -> Estimate:
@@ -42,7 +55,7 @@ def _per_failure(process: Process, name: str, share: Estimate) -> Estimate:
         and not np.any(frequency.value)
         and not share.error + frequency.error
     ):
-        raise MeasureError(
+        raise NoMeaning(
             f"{name} has no meaning here: in the long run the system no longer moves between up "
             "and down. Ask for mttf, or add the missing repairs."
         )
@@ -52,7 +65,7 @@ def _per_failure(process: Process, name: str, share: Estimate) -> Estimate:
 def level_of(text: str) -> Fraction:
     with located("the level"):
         level = Scope({}).exact(parse(text))
-    if not min(level, 1 - level) >= 1e-280:
+    if not min(level, 1 - level) >= _LEAST_LEVEL:
         raise ModelError(
             f"the level {quoted(text)} must lie strictly between 0 and 1, as 0.9 does."
         )
@@ -71,42 +84,62 @@ def condition_of(chain: Chain, text: str) -> StateFunction:
     return condition
 
 
-def _probability(process: Process, times: Times, text: str) -> Estimate:
-    return process.by_state.probability(condition_of(process.by_state.chain, text), times)
+def _probability(process: StateProcess, times: Times, text: str) -> Estimate:
+    return process.probability(condition_of(process.chain, text), times)
 
 
-def _pair(first: str, second: str, compute: Callable[..., Estimate]) -> dict[str, Measure]:
+def _pair(
+    name: str, opposite: str, needs: Needs, compute: Callable[..., Estimate]
+) -> dict[str, Measure]:
     return {
-        first: Measure(lambda p, t, _: compute(p, True, t), "optional", complement=second),
-        second: Measure(lambda p, t, _: compute(p, False, t), "optional", complement=first),
+        name: Measure(lambda p, t, _: compute(p, True, t), needs, "optional", complement=opposite),
+        opposite: Measure(lambda p, t, _: compute(p, False, t), needs, "optional", complement=name),
     }
 
 
+def _mean_time(name: str, share: Callable[[Process], Estimate]) -> Measure:
+    return Measure(lambda p, t, _: _per_failure(p, name, share(p)), Needs.MOMENT, "never")
+
+
 MEASURES = {
-    **_pair("availability", "unavailability", lambda p, up, t: p.occupancy(up, t)),
-    **_pair("interval_availability", "interval_unavailability", _interval),
-    **_pair("reliability", "unreliability", lambda p, alive, t: p.survival(alive, t)),
-    "density": Measure(lambda p, t, _: p.density(t), "required"),
-    "hazard": Measure(lambda p, t, _: p.density(t) / p.survival(True, t), "required"),
-    "mttf": Measure(lambda p, t, _: p.mttf(), "never"),
-    "conditional_mttf": Measure(lambda p, t, _: p.by_state.conditional_mttf(), "never"),
-    "mean_residual_life": Measure(lambda p, t, _: p.residual_life(t), "required"),
+    **_pair("availability", "unavailability", Needs.MOMENT, lambda p, up, t: p.occupancy(up, t)),
+    **_pair("interval_availability", "interval_unavailability", Needs.MOMENT, _interval),
+    **_pair(
+        "reliability", "unreliability", Needs.SURVIVAL, lambda p, alive, t: p.survival(alive, t)
+    ),
+    "density": Measure(lambda p, t, _: p.density(t), Needs.SURVIVAL, "required"),
+    "hazard": Measure(
+        lambda p, t, _: p.density(t) / p.survival(True, t), Needs.SURVIVAL, "required"
+    ),
+    "mttf": Measure(lambda p, t, _: p.mttf(), Needs.LIFE, "never"),
+    "conditional_mttf": Measure(lambda p, t, _: p.conditional_mttf(), Needs.STATES, "never"),
+    "mean_residual_life": Measure(lambda p, t, _: p.residual_life(t), Needs.LIFE, "required"),
     "failure_probability": Measure(
-        lambda p, t, _: p.survival(False, None), "never", complement="reliability"
+        lambda p, t, _: p.survival(False, None), Needs.LIFE, "never", complement="reliability"
     ),
-    "failure_frequency": Measure(lambda p, t, _: p.frequency(t), "optional"),
-    "mut": Measure(lambda p, t, _: _per_failure(p, "mut", p.occupancy(True, None)), "never"),
-    "mdt": Measure(lambda p, t, _: _per_failure(p, "mdt", p.occupancy(False, None)), "never"),
-    "mtbf": Measure(lambda p, t, _: _per_failure(p, "mtbf", Estimate.of(1.0)), "never"),
-    "fractile": Measure(lambda p, t, level: fractile(p, level_of(level)), "never", "0.9"),
-    "reward": Measure(lambda p, t, name: p.by_state.reward(name, t), "optional", "NAME"),
+    "failure_frequency": Measure(lambda p, t, _: p.frequency(t), Needs.MOMENT, "optional"),
+    "mut": _mean_time("mut", lambda p: p.occupancy(True, None)),
+    "mdt": _mean_time("mdt", lambda p: p.occupancy(False, None)),
+    "mtbf": _mean_time("mtbf", lambda p: Estimate.of(1.0)),
+    "fractile": Measure(
+        lambda p, t, level: fractile(p, level_of(level)), Needs.SURVIVAL, "never", "0.9"
+    ),
+    "reward": Measure(lambda p, t, name: p.reward(name, t), Needs.STATES, "optional", "NAME"),
     "accumulated_reward": Measure(
-        lambda p, t, name: p.by_state.reward(name, t, accumulate=True), "required", "NAME"
+        lambda p, t, name: p.reward(name, t, accumulate=True), Needs.STATES, "required", "NAME"
     ),
-    "probability": Measure(_probability, "optional", "CONDITION"),
+    "probability": Measure(_probability, Needs.STATES, "optional", "CONDITION"),
 }
 # These have a value for each state, so studies, which follow one number, do not take them.
-BY_STATE = ("state_probabilities", "time_in_states", "absorption_probabilities")
+BY_STATE = {
+    "state_probabilities": Measure(
+        lambda p, t, _: p.state_probabilities(t), Needs.STATES, "optional"
+    ),
+    "time_in_states": Measure(lambda p, t, _: p.time_in_states(), Needs.STATES, "never"),
+    "absorption_probabilities": Measure(
+        lambda p, t, _: p.absorption_probabilities(), Needs.STATES, "never"
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -118,8 +151,19 @@ class Question:
     argument: str
     times: Times
 
-    def ask(self, process: Process) -> Estimate:
-        return MEASURES[self.name].compute(process, self.times, self.argument)
+    @property
+    def measure(self) -> Measure:
+        return BY_STATE.get(self.name) or MEASURES[self.name]
+
+    @property
+    def needs(self) -> Needs:
+        is_endless = self.measure.time == "optional" and self.times is None
+        needs = self.measure.needs
+        return Needs.LIFE if needs is Needs.SURVIVAL and is_endless else needs
+
+    def ask(self, process: Any) -> Estimate:
+        """`process` must be one that knows what the question needs."""
+        return self.measure.compute(process, self.times, self.argument)
 
 
 def question(text: str, times: Any = None, by_state: bool = False) -> Question:
@@ -149,7 +193,7 @@ def checked_times(times: Any) -> Times:
         moments = np.empty(0)
     if moments.ndim != 1 or not len(moments):
         raise ModelError(f"the times are {quoted(times)}. Give a number or a list of numbers.")
-    if len(wrong := moments[~((moments >= 0) & (moments <= 1e290))]):
+    if len(wrong := moments[~((moments >= 0) & (moments <= _LATEST_TIME))]):
         raise ModelError(
             f"the time {wrong[0]:g} is negative or not finite. Give times from 0 to 1e290, "
             "or none for the long run."

@@ -1,34 +1,77 @@
 """Numbers with their relative errors, and the arithmetic that keeps those honest."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from ctmc.solvers.solution import EPSILON, SMALLEST, TOLERANCE, Solution, joined
+from ctmc.solvers.solution import EPSILON, SMALLEST, TOLERANCE, Logs, Solution, joined
+
+_WORST_SCALED_ERROR = 1e-3  # a logarithm that leaves a value less certain is not used
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """An infinite error marks a value beyond a double's range. It is then 0, infinite or NaN."""
+    """An infinite error marks a value beyond a double's range. It is then 0, infinite or NaN, and
+    `scaled` may be able to find its logarithm. That takes more work, so it waits to be asked."""
 
     value: np.ndarray
     error: np.ndarray
     method: str
+    scaled: Callable[[], Logs] | None = None
 
     @classmethod
     def of(cls, value: Any, error: Any = 0.0, method: str = "structure") -> "Estimate":
         value = np.asarray(value) * 1.0
         return cls(np.asarray(value), np.zeros(np.shape(value)) + error, method)
 
+    @property
+    def beyond(self) -> np.ndarray:
+        return np.isinf(self.error)
+
+    def scaled_by(self, find: Callable[[], Logs]) -> "Estimate":
+        """With a way to the logarithms of the values that are beyond range, if there are any."""
+        if not self.beyond.any() or np.iscomplexobj(self.value):
+            return self
+        return replace(self, scaled=cache(find))
+
+    def logs(self) -> Logs:
+        """Of the size of every value."""
+        with np.errstate(divide="ignore"):
+            plain = np.log(np.abs(self.value.real))
+        found = self.scaled() if self.scaled else Logs(np.array(np.nan), np.array(np.nan))
+        known = np.where(found.error < _WORST_SCALED_ERROR, found.value, np.nan)
+        return Logs(
+            np.where(self.beyond, known, plain), np.where(self.beyond, found.error, self.error)
+        )
+
+    def log10(self) -> np.ndarray:
+        """Of each value that is beyond range, where it can be had. NaN for all others."""
+        return np.where(self.beyond, self.logs().value / np.log(10), np.nan)
+
+    def resolved(self) -> "Estimate":
+        """With each value that its logarithm shows to be within range after all."""
+        if self.scaled is None:
+            return self
+        logs = self.logs()
+        with np.errstate(all="ignore"):
+            sizes = np.exp(logs.value)
+        known = self.beyond & ~np.isnan(logs.value)
+        exact = np.isinf(logs.value)  # a true 0 over something, or the reverse
+        within = known & (exact | ((sizes > SMALLEST) & (sizes < np.inf)))
+        value = np.where(known, np.where(within | (sizes > 1), sizes, 0), self.value)
+        error = np.where(within, np.where(exact, 0, logs.error), self.error)
+        return replace(self, value=value, error=error)
+
     def __getitem__(self, index: Any) -> "Estimate":
-        return Estimate.of(self.value[index], self.error[index], self.method)
+        part = Estimate.of(self.value[index], self.error[index], self.method)
+        return part.scaled_by(lambda: Logs(*(each[index] for each in self.logs())))
 
     def capped(self) -> "Estimate":
         """As a probability, which rounding must not lift above 1."""
-        excess = np.maximum(self.value.real - 1, 0)
-        return Estimate.of(self.value - excess, self.error, self.method)
+        return replace(self, value=np.asarray(self.value - np.maximum(self.value.real - 1, 0)))
 
     def __truediv__(self, other: "Estimate") -> "Estimate":
         with np.errstate(all="ignore"):
@@ -37,7 +80,16 @@ class Estimate:
         small = (np.abs(value) < SMALLEST) & (self.value != 0) & np.isfinite(other.value)
         large = np.isinf(value) & np.isfinite(self.value) & (other.value != 0)
         error = np.where(small | large, np.inf, error)
-        return Estimate.of(np.where(small, 0, value), error, joined(self.method, other.method))
+
+        def logs() -> Logs:
+            above, below = self.logs(), other.logs()
+            with np.errstate(invalid="ignore"):
+                return Logs(above.value - below.value, above.error + below.error)
+
+        method = joined(self.method, other.method)
+        ratio = Estimate.of(np.where(small, 0, value), error, method).scaled_by(logs)
+        # Over a tiny number, what is too small for a double may come to an ordinary one.
+        return ratio.resolved() if (np.abs(other.value) < TOLERANCE).any() else ratio
 
     def __sub__(self, other: "Estimate") -> "Estimate":
         value = self.value - other.value
@@ -45,7 +97,16 @@ class Estimate:
             spread = sum(np.abs(e.value) * np.nan_to_num(e.error, posinf=0) for e in (self, other))
             error = np.where(spread > 0, np.minimum(spread / np.abs(value), 1.0), 0.0)
         lost = np.isinf(self.error + other.error) & (np.abs(value) * TOLERANCE < SMALLEST)
-        return Estimate.of(value, np.where(lost, np.inf, error), joined(self.method, other.method))
+
+        def logs() -> Logs:
+            """NaN where the difference is negative."""
+            first, second = self.logs(), other.logs()
+            with np.errstate(all="ignore"):
+                share = -np.expm1(second.value - first.value)
+                return Logs(first.value + np.log(share), (first.error + second.error) / share)
+
+        method = joined(self.method, other.method)
+        return Estimate.of(value, np.where(lost, np.inf, error), method).scaled_by(logs)
 
 
 def checked(solution: Solution, possible: Callable[[], Any]) -> Estimate:

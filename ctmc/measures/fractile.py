@@ -1,15 +1,20 @@
 """The time at which reliability falls to a level."""
 
 from fractions import Fraction
+from functools import cache
 
 import numpy as np
 
-from ctmc.errors import AccuracyError, MeasureError, RangeError
+from ctmc.errors import AccuracyError, LimitError, MeasureError, RangeError
 from ctmc.measures.estimate import Estimate
 from ctmc.measures.process import Process
 from ctmc.solvers.solution import EPSILON
 
 _POINTS = 65  # a whole curve costs little more than its last point
+_TIMES = (1e-290, 1e290)
+# A curve is taken as straight once its steps agree to this; it then needs a less narrow bracket.
+_STRAIGHT, _BRACKET_IF_STRAIGHT, _BRACKET_AT_JUMP = 1e-3, 1e-6, 1e-13
+_LATE = 1e6  # before searching past this time, ask whether the level is ever reached
 
 
 def fractile(process: Process, level: Fraction) -> Estimate:
@@ -21,17 +26,25 @@ def fractile(process: Process, level: Fraction) -> Estimate:
         curve = process.survival(alive, times)
         return curve.value.real <= target if alive else curve.value.real >= target, curve
 
+    @cache
+    def is_never_passed() -> bool:
+        try:
+            return not passed(None)[0]
+        except (MeasureError, AccuracyError, LimitError):  # then the search decides
+            return False
+
     if passed(np.zeros(1))[0][0]:
         return Estimate.of(0.0)
-    try:
-        if not passed(None)[0]:
-            return Estimate.of(np.inf)
-    except MeasureError:  # rates that depend on time have no long run: the search decides
-        pass
+    # Where the rates depend on time, the end of the curve costs more than its start.
+    ask_after = _LATE if any(chain.varies for chain in process.chains) else 0.0
     grid = 4.0 ** np.arange(-8, 1)
-    while not (beyond := passed(grid)[0]).any() or beyond[0]:
+    while True:
+        if grid[-1] > ask_after and is_never_passed():
+            return Estimate.of(np.inf)
+        if (beyond := passed(grid)[0]).any() and not beyond[0]:
+            break
         grid = grid / 4.0**8 if beyond[0] else grid * 4.0 ** min(max(np.log2(grid[-1]) // 4, 1), 8)
-        if not 1e-290 < grid[0] < 1e290:
+        if not _TIMES[0] < grid[0] < _TIMES[1]:
             raise RangeError(
                 f"reliability does not cross {float(level):g} within a double's range of times. "
                 "Choose another level."
@@ -44,13 +57,30 @@ def fractile(process: Process, level: Fraction) -> Estimate:
         after = int(np.argmax(beyond))
         low, high = grid[after - 1], grid[after]
         steps = np.diff(curve.value.real)
-        smooth = np.ptp(steps) <= 1e-3 * np.abs(steps).max()
-        if high - low < (1e-6 if smooth else 1e-13) * high:
+        smooth = np.ptp(steps) <= _STRAIGHT * np.abs(steps).max()
+        if high - low < (_BRACKET_IF_STRAIGHT if smooth else _BRACKET_AT_JUMP) * high:
             break
     if not steps[after - 1]:
         raise AccuracyError(f"reliability is flat at {float(level):g}. Choose another level.")
     slope = steps[after - 1] / (high - low)
-    time = low + (target - curve.value[after - 1]) / slope
+    time = low + (target - curve.value.real[after - 1]) / slope if smooth else high
     error = np.nan_to_num(curve.error[after], posinf=0) * target / abs(slope * high) + 100 * EPSILON
     bend = np.abs(np.diff(steps)).max() / abs(slope * high)
-    return Estimate.of(time if smooth else high, error + min(bend, 1 - low / high), curve.method)
+    found = Estimate.of(time, error + min(bend, 1 - low / high), curve.method)
+    if np.iscomplexobj(curve.value) and not _is_jump(steps, after - 1):
+        return _with_derivative(process, alive, found)
+    return found
+
+
+def _is_jump(steps: np.ndarray, place: int) -> bool:
+    """At a jump the fractile is a date, which no rate moves."""
+    return bool(abs(steps[place]) > np.abs(steps).sum() / 2)
+
+
+def _with_derivative(process: Process, alive: bool, found: Estimate) -> Estimate:
+    """The fractile moves by what reliability gains there, over the density."""
+    moment = found.value[None]
+    chance, density = process.survival(alive, moment)[0], process.density(moment)[0]
+    gain = chance.value.imag if alive else -chance.value.imag
+    error = found.error + np.nan_to_num(chance.error + density.error, posinf=0)
+    return Estimate.of(found.value + 1j * gain / density.value.real, error, found.method)

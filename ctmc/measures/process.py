@@ -13,6 +13,7 @@ import numpy as np
 from ctmc.chain.blueprint import Reward, StateFunction
 from ctmc.chain.chain import Chain
 from ctmc.errors import MeasureError, located, quoted
+from ctmc.expressions import Expr
 from ctmc.measures.estimate import Estimate
 
 Times = np.ndarray | None
@@ -39,17 +40,21 @@ class Process(Protocol):
     def residual_life(self, times: np.ndarray) -> Estimate: ...
 
     @property
-    def by_state(self) -> "StateProcess":
-        """The process on the whole chain, for the measures that need its states."""
+    def chains(self) -> list[Chain]:
+        """The chains that it solves."""
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """Non-negative columns by state: earned per unit time, at jumps, and at a change of phase."""
+    """Non-negative columns by state: earned per unit time, at jumps, and at a change of phase.
+
+    `reads` are the expressions behind them, other than the rates, that may depend on time.
+    """
 
     rate: Callable[[Chain, float | None], np.ndarray]
     at_jump: Callable[[Chain, str, float], np.ndarray] | None = None
     at_change: Callable[[Chain, Chain], np.ndarray] | None = None
+    reads: tuple[Expr, ...] = ()
 
 
 def indicator(up: bool) -> Quantity:
@@ -76,8 +81,8 @@ class StateProcess(ABC):
         self.chain = chain
 
     @property
-    def by_state(self) -> "StateProcess":
-        return self
+    def chains(self) -> list[Chain]:
+        return [self.chain]
 
     @abstractmethod
     def expect(self, quantity: Quantity, times: Times, accumulate: bool = False) -> Estimate:
@@ -108,8 +113,12 @@ class StateProcess(ABC):
     def time_in_states(self) -> Estimate: ...
 
     @abstractmethod
-    def absorption_probabilities(self) -> tuple[np.ndarray, Estimate]:
-        """The states that absorb once the down states do, and the chance of ending in each."""
+    def absorbing_states(self) -> np.ndarray:
+        """The states that absorb once the down states do."""
+
+    @abstractmethod
+    def absorption_probabilities(self) -> Estimate:
+        """The chance of ending in each of those."""
 
     def require_down_state(self) -> None:
         if self.has_down_state():
@@ -149,6 +158,7 @@ class StateProcess(ABC):
         quantity = Quantity(
             lambda chain, time: gains_and_costs(chain.reward_rates(reward, time)),
             lambda chain, schedule, time: gains_and_costs(chain.earnings(reward, time, schedule)),
+            reads=reward.expressions,
         )
         both = self.expect(quantity, times, accumulate)
         return both[..., 0] - both[..., 1]

@@ -1,6 +1,7 @@
 """What measures return."""
 
 import html
+import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -56,7 +57,8 @@ class Result:
     """A measure with how it was reached.
 
     `error` is relative, and the largest among the values. `error_kind` is "bound" only where the
-    error is proved, as when the structure of the chain alone decides the value.
+    error is proved, as when the structure of the chain alone decides the value. `log10` is None
+    unless a value is beyond a double's range. It then has the logarithm of each such value.
     """
 
     measure: str
@@ -65,6 +67,7 @@ class Result:
     method: str
     error: float
     error_kind: str
+    log10: Any = None
 
     def _repr_html_(self) -> str:
         error = f"relative error {self.error:g} ({self.error_kind})"
@@ -76,12 +79,20 @@ class Result:
         return table_html(shown_cells(table)) + note
 
 
-def beyond_range(measure: str, value: Any) -> str:
+def beyond_range(measure: str, value: Any, log10: float = math.nan) -> str:
     """What to say of a value that a double cannot hold."""
     if np.isnan(value):
         return f"{measure} is a ratio of numbers that are beyond a double's range"
     size = "above 1e280" if np.isinf(value) else "not zero, but below 1e-280"
-    return f"{measure} is {size}: beyond a double's range"
+    known = "" if math.isnan(log10) else f", at about {power_text(log10, 4)}"
+    return f"{measure} is {size}: beyond a double's range{known}"
+
+
+def power_text(log10: float, digits: int) -> str:
+    """The number with this logarithm, as 1.718e-453."""
+    exponent = math.floor(log10)
+    mantissa, _, carry = f"{10 ** (log10 - exponent):.{digits - 1}e}".partition("e")
+    return f"{mantissa}e{exponent + int(carry):+d}"
 
 
 def error_of(method: str, error: float) -> tuple[float, str]:
@@ -92,11 +103,16 @@ def error_of(method: str, error: float) -> tuple[float, str]:
 
 def result_of(measure: str, time: Any, found: Estimate, states: Sequence[str] | None) -> Result:
     """One number beyond a double's range is an error. Among many, a warning, unless it is NaN."""
-    beyond = np.isinf(found.error)
+    found = found.resolved()
+    beyond, log10 = found.beyond, None
     if beyond.any():
-        message = beyond_range(measure, found.value[beyond].max())
+        log10 = found.log10()
+        message = beyond_range(measure, found.value[beyond].max(), log10[beyond][0])
         if found.value.ndim == 0 or np.isnan(found.value).any():
-            raise RangeError(f"{message}. Treat it as such, or ask about a likelier event.")
+            problem = RangeError(f"{message}. Treat it as such, or ask about a likelier event.")
+            problem.log10 = float(log10) if log10.ndim == 0 and np.isfinite(log10) else None
+            raise problem
+        message = beyond_range(measure, found.value[beyond].max())
         where = (
             f"t = {time[np.argmax(beyond)]:g}"
             if states is None
@@ -123,4 +139,5 @@ def result_of(measure: str, time: Any, found: Estimate, states: Sequence[str] | 
         found.method,
         error,
         kind,
+        log10 if states is None or log10 is None else StateValues(states, log10),
     )

@@ -19,6 +19,7 @@ class Table:
     """Named columns of equal length. `table["name"]` is a column; a missing number is NaN."""
 
     def __init__(self, columns: Mapping[str, Any], *, inputs: Sequence[str] = ()) -> None:
+        self._failure: CtmcError | None = None  # why rows of a study have no value
         self._inputs = list(inputs)  # the columns that a sweep varied
         self._columns = {name: np.asarray(values) for name, values in columns.items()}
 

@@ -12,7 +12,19 @@ from ctmc.chain.blueprint import Reward
 from ctmc.chain.chain import Chain
 from ctmc.chain.space import Columns
 from ctmc.errors import MeasureError, ModelError, quoted, unknown
-from ctmc.expressions import ONE, Expr, Name, Number, Scope, apply, evaluate, substitute, to_float
+from ctmc.expressions import (
+    ONE,
+    Apply,
+    Expr,
+    Name,
+    Number,
+    Scope,
+    apply,
+    evaluate,
+    evaluate_accurately,
+    substitute,
+    to_float,
+)
 from ctmc.expressions.nodes import is_condition
 from ctmc.formats.prism.properties import Part, Properties
 from ctmc.measures.catalogue import checked_times
@@ -20,12 +32,18 @@ from ctmc.measures.estimate import Estimate
 from ctmc.measures.process import Quantity, gains_and_costs
 from ctmc.queries import operators
 from ctmc.queries.operators import FromEachState, FromStart, View
-from ctmc.routes.whole_chain import process_of
+from ctmc.routes.chain.processes import process_of
 from ctmc.solvers.solution import FAINT, joined
 
 _FILTERS: dict[str, Callable[[np.ndarray], Any]] = {
-    **{"min": np.min, "max": np.max, "avg": np.mean, "sum": np.sum, "count": np.count_nonzero},
-    **{"forall": np.all, "exists": np.any, "state": np.max},
+    "min": np.min,
+    "max": np.max,
+    "avg": np.mean,
+    "sum": np.sum,
+    "count": np.count_nonzero,
+    "forall": np.all,
+    "exists": np.any,
+    "state": np.max,
 }
 
 
@@ -56,15 +74,17 @@ class Checker:
             return self._named(query.name, view)
         variables = set(self.chain.blueprint.variable_names)
         # Arithmetic on the operators' values needs no more of them than the start does.
+        decides = is_condition(query)
         direct = all(name in self.properties.operators for name in query.names)
         inner = view if direct else FromEachState()
         found = {name: self._named(name, inner) for name in sorted(query.names - variables)}
         values = {name: each.value for name, each in found.items()}
+        query = self._with_states_worked_out(query, values)
         result = evaluate(query, Columns(self.chain.names, **values)) * 1.0
         if np.isnan(result).any():
             raise ModelError("it has no value in some state. Check for a division by zero.")
         spread = np.zeros(np.shape(result))
-        for name, each in found.items() if not is_condition(query) else ():
+        for name, each in found.items() if not decides else ():
             if np.isinf(each.error).any():
                 spread = spread + np.where(np.isinf(each.error) & (result == 0), np.inf, 0)
             shift = np.nan_to_num(each.error, posinf=0)
@@ -79,6 +99,17 @@ class Checker:
         if direct and isinstance(view, FromStart):
             return Estimate.of(result, spread, method)
         return view.now(Estimate.of(result + np.zeros(self.chain.size), spread, method))
+
+    def _with_states_worked_out(self, query: Expr, values: dict[str, np.ndarray]) -> Expr:
+        """Each part that reads only variables becomes a name in `values`, with exact decimals."""
+        if not isinstance(query, Apply):
+            return query
+        if not query.names <= set(self.chain.blueprint.variable_names):
+            parts = (self._with_states_worked_out(operand, values) for operand in query.operands)
+            return Apply(query.operator, tuple(parts))
+        name = f"part {len(values)}"
+        values[name] = evaluate_accurately(query, Columns(self.chain.names))
+        return Name(name)
 
     def _mask(self, condition: Expr) -> np.ndarray:
         return self.value(condition, FromEachState()).value != 0
@@ -125,7 +156,7 @@ class Checker:
             return chain.holds(chain.blueprint.labels[name])
         built_in = {
             "init": lambda: chain.initial != 0,
-            "deadlock": lambda: np.diff(chain.space.indptr) == 0,
+            "deadlock": lambda: self._deadlocks,
         }
         if chain.blueprint.down is not None:
             built_in |= {"down": lambda: chain.down, "up": lambda: ~chain.down}
@@ -141,6 +172,12 @@ class Checker:
                 unknown("label", name, [*chain.blueprint.labels, *built_in, *chain.names[:100]])
             )
         return chain.holds({name: ONE})
+
+    @property
+    def _deadlocks(self) -> np.ndarray:
+        chain = self.chain
+        moves = chain.weights() != 0 if chain.homogeneous else slice(None)
+        return np.bincount(chain.space.sources[moves], minlength=chain.size) == 0
 
     def _operator(self, part: Part, view: View) -> Estimate:
         if part.kind == "filter":
@@ -173,7 +210,7 @@ class Checker:
 
     def _filter(self, kind: str, query: Expr, states: Expr | None) -> Estimate:
         validate.choice("filter", str(kind), _FILTERS)
-        chosen = self._mask(states or ONE)
+        chosen = self._mask(states or ONE) & self.chain.live
         count = int(chosen.sum())
         if (kind == "state" and count != 1) or (not count and kind in ("min", "max", "avg")):
             raise ModelError(

@@ -67,6 +67,7 @@ def answers(
         checker = Checker(
             inside.chain, properties, _constants(properties, constants, inside.scope.definitions)
         )
+        inside.caution()
         for name, expression in asked:
             with located(f"query {quoted(name, 200)}"):
                 try:

@@ -1,4 +1,4 @@
-"""Long-run measures at many settings of the rates at once, for a small irreducible chain."""
+"""The route that solves a small irreducible chain at many settings of its rates at once."""
 
 from collections.abc import Mapping
 from functools import cache, cached_property
@@ -10,129 +10,131 @@ from ctmc.chain.blueprint import StateFunction
 from ctmc.chain.symbolic import SymbolicChain
 from ctmc.declaration.compiled import Compiled
 from ctmc.errors import CtmcError
-from ctmc.expressions import Expr, evaluate
-from ctmc.measures.catalogue import Question
+from ctmc.expressions import ZERO, Expr, evaluate_accurately, substitute
+from ctmc.measures.catalogue import Needs
 from ctmc.measures.estimate import Estimate
+from ctmc.planning import Declined, Offer
+from ctmc.routes import whole_chain
+from ctmc.routes.request import Points, Request, kept
 from ctmc.solvers import closed_classes
-from ctmc.solvers.long_run.batched import TooMuchFill, stationary_batch
+from ctmc.solvers.long_run.batched import stationary_batch
 from ctmc.solvers.long_run.dense_elimination import DENSE_STATES
 from ctmc.solvers.solution import EPSILON
 
-_MEASURES = (
-    *("availability", "unavailability", "interval_availability", "interval_unavailability"),
-    *("mttf", "failure_frequency", "mut", "mdt", "mtbf", "reward", "probability"),
-)
-_WORST_CONDITION = 1e3
+NAME = "batch"
+_ERROR_OF_RATES = 1000 * EPSILON  # a rate that may have lost more is worked out exactly
+_RATES = (1e-100, 1e100)  # products of a few such still fit in a double
 
 
-class NotInBulk(Exception):
-    """These points must be solved one at a time."""
+def offer(request: Request) -> Offer[Estimate] | None:
+    model, question, points = request.model, request.question, request.points
+    is_long_run = question.needs is Needs.MOMENT or question.name in (
+        "mttf",
+        "reward",
+        "probability",
+    )
+    if points is None or question.times is not None or not is_long_run:
+        return None
+    if not model.size_is_cheap or model.chain.size > DENSE_STATES or not model.chain.homogeneous:
+        return None
 
+    def run(_: float) -> Estimate:
+        try:
+            with np.errstate(all="raise"):
+                process = kept(model, NAME, lambda: _BatchProcess(model, points))
+                found = question.ask(process)
+        except (FloatingPointError, CtmcError):  # each point by itself will say what is wrong
+            raise Declined from None
+        return Estimate.of(
+            found.value, np.where(process.trusted, found.error, np.inf), found.method
+        )
 
-def batch_size(inside: Compiled, questions: list[Question]) -> int:
-    """How many points to solve at once; 0 if this model or these questions do not allow it."""
-    try:
-        if any(q.times is not None or q.name not in _MEASURES for q in questions):
-            return 0
-        if (
-            not inside.size_is_cheap
-            or inside.chain.size > DENSE_STATES
-            or not inside.chain.homogeneous
-        ):
-            return 0
-    except CtmcError:
-        return 0
-    return min(5000, 200_000 // inside.chain.size)
-
-
-def solve_batch(
-    inside: Compiled, points: Mapping[str, np.ndarray], questions: list[Question]
-) -> tuple[list[Estimate], np.ndarray]:
-    """An estimate for each question, and the mask of the points at which those can be trusted."""
-    try:
-        with np.errstate(all="raise"):
-            process = _BatchProcess(inside, points)
-            return [question.ask(process) for question in questions], process.trusted  # type: ignore[arg-type]
-    except (FloatingPointError, TooMuchFill, CtmcError):
-        raise NotInBulk from None
+    return Offer(NAME, model.chain.size, run)
 
 
 class _BatchProcess:
     """The long-run part of a process. Each estimate has a value for each point."""
 
-    def __init__(self, inside: Compiled, points: Mapping[str, np.ndarray]) -> None:
-        self.chain, self.by_state, self._inside = inside.chain, self, inside
+    def __init__(self, model: Compiled, points: Points) -> None:
+        self._model, free = model.opened(points)
+        if len(free) < len(points):
+            raise Declined
+        self.chain = self._model.chain
         self._points = {name: values.astype(float) for name, values in points.items()}
-        self._symbolic = SymbolicChain(self.chain, points.keys())
+        self._symbolic = SymbolicChain(self.chain, free)
         self.trusted = np.ones(len(next(iter(points.values()))), dtype=bool)
-        self._positive = cache(self._evaluate)
-        self._rates = {pair: self._positive(rate) for pair, rate in self._symbolic.rates().items()}
+        self._positive = cache(self._positive_values)
+        self._rates: dict[tuple[int, int], np.ndarray] = {}
+        for arrow in self._symbolic.arrows():  # one by one, so that a negative rate shows
+            pair, rate = (arrow.source, arrow.target), self._positive(arrow.event.weight)
+            if arrow.source != arrow.target:
+                self._rates[pair] = self._rates.get(pair, 0) + rate
         if any(chance.names for chance in self._symbolic.initial()):
-            raise NotInBulk
-        if inside.system is not None:  # its own checks on ranges, which are all intervals
-            for pick in (np.min, np.max):
-                inside.with_values({name: pick(v) for name, v in points.items()}).check()
+            raise Declined
+        for expression, most in model.system.limits.items() if model.system else ():
+            values = self._values(substitute(expression, self._symbolic.values))
+            self.trusted &= (values >= 0) & (values <= most)
 
-    def _evaluate(self, expression: Expr) -> np.ndarray:
-        """A point at which this is not positive, or loses digits, is left to exact arithmetic."""
-        values = evaluate(expression, self._points) + np.zeros(len(self.trusted))
-        good = (values > 1e-100) & (values < 1e100)
+    def _values(self, expression: Expr) -> np.ndarray:
+        if not expression.names <= self._points.keys():  # time, which a rate of 0 had hidden
+            raise Declined
         with np.errstate(all="ignore"):
-            for name in expression.names:
-                moved = evaluate(expression, self._points | {name: self._points[name] * (1 + 1e-9)})
-                good &= np.abs(moved - values) <= 1e-9 * _WORST_CONDITION * values
+            found = evaluate_accurately(
+                expression, self._points, self._points.keys(), _ERROR_OF_RATES
+            )
+        return found + np.zeros(len(self.trusted))
+
+    def _positive_values(self, expression: Expr) -> np.ndarray:
+        """A point at which this is not positive has another chain, and is solved alone."""
+        values = self._values(expression)
+        good = (values > _RATES[0]) & (values < _RATES[1])
         self.trusted &= good
         return np.where(good, values, 1.0)
 
     def _weights(self, size: int, rates: dict[tuple[int, int], np.ndarray]) -> np.ndarray:
-        pairs = np.array(list(rates), dtype=np.int32).reshape(-1, 2).T
-        if (
-            not rates
-            or closed_classes(csr_array((np.ones(len(rates)), tuple(pairs)), (size, size))).any()
-        ):
-            raise NotInBulk
-        return stationary_batch(
-            size, rates, budget=300 * len(self.trusted) + 20 * size * len(self.trusted)
-        )
+        sources, targets = np.array(list(rates), dtype=np.int32).reshape(-1, 2).T
+        pattern = csr_array((np.ones(len(rates)), (sources, targets)), (size, size))
+        if not rates or closed_classes(pattern).any():
+            raise Declined
+        # Solving one point alone takes about this many array operations.
+        return stationary_batch(size, rates, budget=(300 + 20 * size) * len(self.trusted))
 
     @cached_property
     def _limit(self) -> np.ndarray:
         weights = self._weights(self.chain.size, self._rates)
         return weights / weights.sum(axis=0)
 
+    @cached_property
+    def _down(self) -> np.ndarray:
+        whole_chain.process(self._model).require_down_state()
+        return self.chain.down
+
     def _estimate(self, values: np.ndarray) -> Estimate:
-        error = EPSILON * (_WORST_CONDITION + 4 * self.chain.size)
+        error = _ERROR_OF_RATES + 4 * EPSILON * self.chain.size
         return Estimate.of(values + np.zeros(len(self.trusted)), error, "elimination")
 
     def occupancy(self, up: bool, times: None) -> Estimate:
-        self._inside.by_state.require_down_state()
-        return self._estimate(self._limit[self.chain.down != up].sum(axis=0)).capped()
+        return self._estimate(self._limit[self._down != up].sum(axis=0)).capped()
 
     def probability(self, condition: StateFunction, times: None) -> Estimate:
-        if (
-            not isinstance(condition, Mapping)
-            and self.chain.scope.sources(condition.names) & self._points.keys()
-        ):
-            raise NotInBulk
+        names = () if isinstance(condition, Mapping) else condition.names
+        if self.chain.scope.sources(names) & self._points.keys():
+            raise Declined
         return self._estimate(self._limit[self.chain.holds(condition)].sum(axis=0)).capped()
 
     def frequency(self, times: None) -> Estimate:
-        self._inside.by_state.require_down_state()
-        down = self.chain.down
+        down = self._down
         flows = (self._limit[i] * rate for (i, j), rate in self._rates.items() if down[j] > down[i])
         return self._estimate(sum(flows, np.zeros(1)))
 
     def reward(self, name: str, times: None) -> Estimate:
         rates = enumerate(self._symbolic.reward_rates(self.chain.reward(name)))
-        earned = (
-            self._limit[i] * self._positive(r) for i, r in rates if r.names or evaluate(r, {})
-        )
+        earned = (self._limit[i] * self._positive(rate) for i, rate in rates if rate != ZERO)
         return self._estimate(sum(earned, np.zeros(1)))
 
     def mttf(self) -> Estimate:
         """The up states, and a restart at rate 1 that stands for all the down ones."""
-        self._inside.by_state.require_down_state()
-        up, initial = ~self.chain.down, self.chain.initial
+        up, initial = ~self._down, self.chain.initial
         numbers = np.cumsum(up) * up
         rates = {
             (0, int(numbers[i])): np.full(len(self.trusted), initial[i])

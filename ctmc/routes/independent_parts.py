@@ -1,200 +1,56 @@
-"""Measures of a system of independent modules, without its whole chain where that is possible."""
+"""The route that solves each group of dependent components alone, and combines the groups."""
 
-from collections.abc import Callable
-from fractions import Fraction
-from functools import cached_property
-
-import numpy as np
-
-from ctmc.chain.timeline import common_period
-from ctmc.components.structure import DOWN, UP
 from ctmc.components.system import System
-from ctmc.errors import RangeError
-from ctmc.measures.estimate import Estimate, checked
-from ctmc.measures.process import StateProcess, Times
-from ctmc.routes.parts.modules import LifetimeModule, Snapshot, module_of
-from ctmc.routes.parts.structure_probability import Evaluator
-from ctmc.solvers.solution import Solution, joined
-from ctmc.solvers.time_varying import quadrature
+from ctmc.declaration.compiled import Compiled
+from ctmc.errors import MeasureError
+from ctmc.expressions import TIME
+from ctmc.measures.catalogue import Needs
+from ctmc.measures.estimate import Estimate
+from ctmc.planning import Offer
+from ctmc.routes.parts.process import IndependentProcess
+from ctmc.routes.request import Request, kept
 
-DOWN_CHANCE, UP_CHANCE, FLOW = range(3)
-_VALUES_AT_ONCE = 4_000_000
-Curve = Callable[[np.ndarray, bool], Estimate]  # of times, and whether they are in the long run
+NAME = "independent parts"
+# What combining the groups costs, in states of a whole chain. Means over time are integrated
+# point by point, which is dear where each point needs the forward equations.
+_COST_OF_COMBINING, _COST_IF_TIMED = 200, 2000
+_MOST_COUNTED = 10**300
 
 
-class IndependentProcess:
-    def __init__(self, system: System, whole: Callable[[], StateProcess]) -> None:
-        self.system, self._whole = system, whole
-        self.modules = [module_of(system, names) for names in system.modules]
-        # Where nothing comes back, to be up is never to have failed.
-        self._final = not any(component.recovers for component in system.components.values())
+def offer(request: Request) -> Offer[Estimate] | None:
+    model, question = request.model, request.question
+    system = separable_system(model)
+    if request.points is not None or system is None or not system.fail_while_down:
+        return None
+    is_timed = bool(model.dependence.roles(TIME))
+    # Where nothing comes back, to be up is never to have failed.
+    is_final = not any(component.recovers for component in system.components.values())
+    knows = {Needs.MOMENT: True, Needs.SURVIVAL: is_final, Needs.LIFE: is_final and not is_timed}
+    if not knows.get(question.needs):
+        return None
+    return Offer(NAME, _cost(system, is_timed), lambda _: question.ask(process(model)))
 
-    @property
-    def by_state(self) -> StateProcess:
-        return self._whole()
 
-    def occupancy(self, up: bool, times: Times) -> Estimate:
-        return self.at(self._curve(int(up)), times).capped()
+def separable_system(model: Compiled) -> System | None:
+    """The model's components, if their structure alone says when it is down, at all times."""
+    d = model.declared
+    return None if d.says_when_down or d.phases or d.stopped_when_down else model.system
 
-    def time_spent(self, up: bool, times: np.ndarray) -> Estimate:
-        return self._integral(self._curve(int(up)), 0.0, times, settled=False)
 
-    def frequency(self, times: Times) -> Estimate:
-        found = self.at(self._curve(FLOW), times)
-        if times is None or times.all():
-            return found
-        # At 0 a hazard may be infinite while its effect vanishes: take the limit along a power law.
-        later, sooner = self._curve(FLOW)(np.array([1e-40, 1e-80]) / self._pace, False).value
-        growth = sooner.real / (later.real or 1)
-        limit = sooner if abs(growth - 1) < 0.1 else np.inf if growth > 1 else 0
-        return Estimate.of(np.where(times > 0, found.value, limit), found.error, found.method)
-
-    def survival(self, alive: bool, times: Times) -> Estimate:
-        return self.occupancy(alive, times) if self._final else self.by_state.survival(alive, times)
-
-    def density(self, times: np.ndarray) -> Estimate:
-        return self.frequency(times) if self._final else self.by_state.density(times)
-
-    def mttf(self) -> Estimate:
-        return self._life_after(0.0) if self._final else self.by_state.mttf()
-
-    def residual_life(self, times: np.ndarray) -> Estimate:
-        if not self._final:
-            return self.by_state.residual_life(times)
-        # Each stretch between two times is integrated once, and added to all that follows it.
-        order = np.unique(times)
-        last = self._life_after(float(order[-1]))
-        curve = self._curve(UP_CHANCE)
-        edges = self._edges(float(order[0]), order)
-        pieces = (
-            quadrature.integrate(lambda t: curve(-t, False).value, -edges[::-1])
-            if len(edges) > 1
-            else np.empty(0)
+def process(model: Compiled) -> IndependentProcess:
+    system = model.parts("solving part by part")
+    if separable_system(model) is None:
+        raise MeasureError(
+            "this needs a model of components whose structure alone says when it is down, "
+            "with no phases and nothing stopped. For other models, see the sensitivities."
         )
-        rests = last.value + np.append(0, np.cumsum(pieces))[::-1][np.searchsorted(edges, times)]
-        error = np.where(rests == last.value, last.error, 2 * quadrature.ERROR)
-        return Estimate.of(rests, error, last.method) / self.occupancy(True, times)
+    return kept(model, NAME, lambda: IndependentProcess(system))
 
-    def at(self, curve: Curve, times: Times) -> Estimate:
-        """The curve at `times`, or its mean in the long run."""
-        if times is not None:
-            return curve(times, False)
-        timelines = [module.timeline for module in self.modules if module.timeline]
-        period = common_period([line.period for line in timelines if line.period])
-        if period is None:
-            return curve(np.zeros(1), True)[0]
-        start = max(line.lead_in for line in timelines)
-        total = self._integral(curve, float(start), np.array([float(start + period)]), settled=True)
-        return total[0] / Estimate.of(float(period))
 
-    def snapshots(self, times: np.ndarray, settled: bool, flows: bool) -> list[Snapshot]:
-        return [module.snapshot(times, settled, flows) for module in self.modules]
-
-    def combined(self, shots: list[Snapshot], part: int) -> Estimate:
-        values = Evaluator(shots).balance(self.system.gate)[part]
-        decay = -np.log(np.clip(values.real, 1e-300, 1))
-        error = sum(shot.error for shot in shots) + 2e-15 * decay
-        method = joined("independent parts", *(shot.method for shot in shots))
-        return checked(Solution(values, method, error), lambda: self._possible(shots, part))
-
-    def _curve(self, part: int) -> Curve:
-        def curve(times: np.ndarray, settled: bool) -> Estimate:
-            size = max(_VALUES_AT_ONCE // sum(self.system.copies.values()), 1)
-            found = [
-                self.combined(self.snapshots(times[k : k + size], settled, part == FLOW), part)
-                for k in range(0, len(times), size)
-            ]
-            values, errors = zip(*((each.value, each.error) for each in found), strict=True)
-            return Estimate.of(np.concatenate(values), np.concatenate(errors), found[0].method)
-
-        return curve
-
-    def _possible(self, shots: list[Snapshot], part: int) -> np.ndarray:
-        """Where a value is not truly zero: the best and worst that each module can be decide it."""
-        support = np.vstack([shot.chances.real != 0 for shot in shots])
-        _, columns, inverse = np.unique(np.packbits(support, axis=0), True, True, axis=1)
-        verdicts = []
-        for column in columns:
-            seen = [(shot.names, shot.counts[shot.chances[:, column].real != 0]) for shot in shots]
-            worst, best = (
-                {
-                    n: int(c)
-                    for names, counts in seen
-                    for n, c in zip(names, pick(counts, axis=0), strict=True)
-                }
-                for pick in (np.min, np.max)
-            )
-            can = self.system.gate.given(worst) == DOWN, self.system.gate.given(best) == UP
-            verdicts.append(all(can) if part == FLOW else can[part])
-        return np.array(verdicts)[inverse.ravel()]
-
-    @cached_property
-    def _pace(self) -> float:
-        return max(module.pace for module in self.modules) or 1.0
-
-    def _edges(self, start: float, times: np.ndarray) -> np.ndarray:
-        """Panels that end at each time and jump, and crowd the fast changes that follow a jump."""
-        stop = times.max()
-        jumps = [start] + [
-            float(stretch.start)
-            for module in self.modules
-            if module.timeline
-            for stretch in module.timeline.stretches(Fraction(start), Fraction(stop))
-        ]
-        starts = np.unique(jumps)
-        longest = np.diff(np.append(starts, stop)).max()
-        offsets = (
-            4.0 ** np.arange(np.log(max(longest * self._pace, 1)) // np.log(4) + 1) / self._pace
-        )
-        crowded = starts[:, None] + offsets
-        crowded = crowded[crowded < np.append(starts[1:], stop)[:, None]]
-        return np.unique(np.concatenate([starts, crowded, times]))
-
-    def _integral(self, curve: Curve, start: float, times: np.ndarray, settled: bool) -> Estimate:
-        edges = self._edges(start, times)
-        probe = curve(np.array([(edges[-1] + edges[max(len(edges) - 2, 0)]) / 2]), settled)
-        totals = np.zeros(1)
-        if len(edges) > 1:
-            pieces = quadrature.integrate(lambda t: curve(t, settled).value, edges)
-            totals = np.append(0, np.cumsum(pieces))
-        error = quadrature.ERROR + np.nan_to_num(probe.error[0], posinf=0)
-        found = Solution(
-            totals[np.searchsorted(edges, times)], joined(probe.method, "quadrature"), error
-        )
-        return checked(
-            found, lambda: (times > start) & bool(probe.value.any() or probe.error.any())
-        )
-
-    def _life_after(self, start: float) -> Estimate:
-        """The integral of reliability from `start` on, over the logarithm of the time since."""
-        curve = self._curve(UP_CHANCE)
-        all_wear_out = all(isinstance(m, LifetimeModule) and m.pace for m in self.modules)
-        if not all_wear_out and self.occupancy(True, None).value:
-            return Estimate.of(np.inf)
-        logs = np.arange(-40.0, 13) - np.log(self._pace)
-        while True:
-            found = curve(start + np.exp(logs), False)
-            shares = found.value.real * np.exp(logs)
-            if not shares.any():
-                return Estimate.of(0.0, np.inf, found.method)
-            matters = np.flatnonzero(shares > 1e-15 * shares.max())
-            if matters[0] > 0 and matters[-1] < len(logs) - 1:
-                break
-            if logs[-1] > 640 or logs[0] < -640:
-                raise RangeError("the mean life is beyond a double's range. Use other units.")
-            logs = np.arange(
-                logs[0] - 30 * (matters[0] == 0), logs[-1] + 1 + 30 * (matters[-1] == len(logs) - 1)
-            )
-        # Up to `first`, reliability has hardly moved, and the integral is a product.
-        moved = (found.value.real[0] - found.value.real) * np.exp(logs) > 1e-13 * shares.max()
-        first = int(np.argmax(moved)) - 1
-        edges = logs[first : max(matters[-1], first) + 2]
-        # Long before the peak the integrand is nearly an exponential, and wide panels do.
-        peak = logs[shares.argmax()]
-        edges = edges[(edges > peak - 4) | (np.arange(len(edges)) % 5 == 0)]
-        pieces = quadrature.integrate(
-            lambda u: curve(start + np.exp(u), False).value * np.exp(u), edges
-        )
-        error = quadrature.ERROR + found.error[matters].max()
-        total = pieces.sum() + found.value[first] * np.exp(logs[first])
-        return Estimate.of(total, error, joined(found.method, "quadrature"))
+def _cost(system: System, is_timed: bool) -> float:
+    lifetimes = [each.lifetime for each in system.components.values() if each.lifetime]
+    has_no_chain = any(life.spare == "cold_new" and system.ages(life) for life in lifetimes)
+    if has_no_chain or (lifetimes and not is_timed):  # their laws are closed forms
+        return 0.0
+    states = sum(map(system.least_states, system.modules))
+    return min(states + (_COST_IF_TIMED if is_timed else _COST_OF_COMBINING), _MOST_COUNTED)

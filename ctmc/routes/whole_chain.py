@@ -1,13 +1,34 @@
-"""Which process solves a chain."""
+"""The plain route: build every state, and solve the chain. It answers anything that fits."""
 
 from ctmc.chain.chain import Chain
+from ctmc.declaration.compiled import Compiled
+from ctmc.measures.estimate import Estimate
 from ctmc.measures.process import StateProcess
-from ctmc.routes.chain.constant_rates import HomogeneousProcess
+from ctmc.planning import Offer
+from ctmc.routes.chain.changing_rates import InhomogeneousProcess
+from ctmc.routes.chain.processes import process_of
+from ctmc.routes.request import Request, kept
+
+NAME = "whole chain"
+_MOST_COUNTED = 10**300
 
 
-def process_of(chain: Chain) -> StateProcess:
-    if chain.homogeneous:
-        return HomogeneousProcess(chain)
-    from ctmc.routes.chain.changing_rates import InhomogeneousProcess
+def offer(request: Request) -> Offer[Estimate] | None:
+    if request.points is not None:
+        return None
+    model, question = request.model, request.question
 
-    return InhomogeneousProcess(chain)
+    def run(_: float) -> Estimate:
+        if question.name.endswith("reward") and _is_timed(model.chain, question.argument):
+            return question.ask(InhomogeneousProcess(model.chain))
+        return question.ask(process(model))
+
+    return Offer(NAME, min(model.least_states, _MOST_COUNTED), run)
+
+
+def process(model: Compiled) -> StateProcess:
+    return kept(model, NAME, lambda: process_of(model.chain))
+
+
+def _is_timed(chain: Chain, reward: str) -> bool:
+    return bool(chain.timed(chain.reward(reward).expressions))

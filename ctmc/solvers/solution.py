@@ -1,6 +1,7 @@
 """What every solver returns, and the accuracy that it aims for."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,8 @@ SMALLEST = 1e-295
 # Stands for a value that is positive but has underflowed, so that a 0 is always a true zero.
 FAINT = 1e-305
 EPSILON = float(np.finfo(float).eps)
+# The logarithm of SMALLEST's counterpart in extended precision.
+LEAST_WIDE_LOG = float(np.log(np.finfo(np.longdouble).tiny)) + 50
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,14 @@ class Solution:
     method: str
     error: float | np.ndarray
     floor: float | np.ndarray = 0.0
+
+
+class Logs(NamedTuple):
+    """Natural logarithms of values that may be beyond a double's range, and the values' relative
+    errors. NaN marks a value that could not be had."""
+
+    value: np.ndarray
+    error: np.ndarray
 
 
 def joined(*methods: str) -> str:

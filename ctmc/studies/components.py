@@ -7,12 +7,14 @@ import numpy as np
 from ctmc.chain.blueprint import Rules
 from ctmc.components.generator import blueprint_of
 from ctmc.components.phase_type import fit_of
+from ctmc.components.specification import durations
 from ctmc.declaration.declaration import Declaration
 from ctmc.errors import MeasureError, ModelError, located
-from ctmc.expressions import ONE, to_text
+from ctmc.expressions import ONE, TIME, to_text
 from ctmc.measures.catalogue import checked_times
 from ctmc.model.model import Model, compiled, model_of
 from ctmc.model.table import Table
+from ctmc.routes import independent_parts
 from ctmc.routes.parts.importance import importances
 
 
@@ -27,7 +29,8 @@ def importance(model: Model, time: float | None = None) -> Table:
     with located(inside.declared.source):
         if np.ndim(np.asarray(time)):
             raise ModelError("importance takes one time. Call it for each.")
-        found = importances(inside.by_parts, checked_times(time))
+        found = importances(independent_parts.process(inside), checked_times(time))
+        inside.caution()
     order = np.argsort(-np.array(found["downtime_share"]), kind="stable")
     columns = {"component": list(inside.declared.components), **found}
     return Table({name: np.array(values)[order] for name, values in columns.items()})
@@ -41,7 +44,7 @@ def phase_fits(model: Model) -> Table:
     """
     inside, rows = compiled(model), []
     with located(inside.declared.source):
-        for component, mode, kind, duration in inside.system.durations() if inside.system else ():
+        for component, mode, kind, duration in durations(inside.declared.components.values()):
             if duration.distribution != "exponential":
                 row = {
                     "component": component.name,
@@ -67,15 +70,11 @@ def clock_chain(model: Model) -> Model:
     """Weibull units with one shape β, as a chain with constant rates in the time t^β."""
     inside = compiled(model)
     with located(inside.declared.source):
-        system, source = inside.system, inside.declared
+        system, source = inside.parts("a clock of ageing"), inside.declared
         lives = [c.lifetime for c in source.components.values() if c.lifetime]
         shapes = {inside.scope.exact(life.shape) for life in lives}
-        if (
-            system is None
-            or len(lives) < len(source.components)
-            or len(shapes) != 1
-            or source.phases
-        ):
+        is_timed = bool(inside.dependence.roles(TIME))
+        if len(lives) < len(source.components) or len(shapes) != 1 or source.phases or is_timed:
             raise MeasureError(
                 "only unrepaired units with one shape share a clock. This model is a chain as it "
                 "stands, with rates that depend on time: use it directly."

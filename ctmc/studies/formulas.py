@@ -1,6 +1,6 @@
 """Closed forms of a model's measures."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,13 @@ import sympy
 from ctmc import validate
 from ctmc.chain.symbolic import SymbolicChain
 from ctmc.declaration.compiled import Compiled
+from ctmc.declaration.dependence import Role
 from ctmc.errors import MeasureError, ModelError, located, quoted, unknown
 from ctmc.expressions import ONE, TIME, ZERO, Expr, Number, resolve
 from ctmc.expressions.symbols import to_sympy
 from ctmc.measures.catalogue import condition_of
 from ctmc.model.model import Model, compiled
+from ctmc.routes import independent_parts, whole_chain
 from ctmc.studies.algebra.elimination import ExactChain, Vector
 from ctmc.studies.algebra.inversion import inverted
 from ctmc.studies.algebra.ratios import Budget, Field, Ratio
@@ -70,17 +72,24 @@ def formula(
         )
         if domain != "long_run" and name in _CONSTANTS:
             raise MeasureError(f"{name} does not depend on time. Leave the domain out.")
-        kept, small = _kept(inside, symbols), set(_listed(rare))
+        kept, small = _kept(inside, measure, symbols), set(_listed(rare))
         for parameter in small:
             validate.choice("symbolic parameter", parameter, kept)
         if small and domain != "long_run":
             raise MeasureError("a leading term is for the long run. Leave out rare, or the domain.")
+        inside.caution()
         time = sympy.Symbol(TIME if TIME not in inside.scope.definitions else "t_")
         if name not in _STATEMENTS and _ages(inside, kept):
             return _of_weibull(inside, name, kept, (domain, bool(small)), time, Budget(budget))
         limit = Budget(budget)
+        inside, free = inside.opened(kept)
+        for parameter in (name for name in kept if name not in free):
+            raise ModelError(
+                f"the chain is built for the present value of {quoted(parameter)}, so that must be "
+                "a number. Leave it out of the symbols."
+            )
         limit.spend(terms=inside.chain.size * 3000 / _MOST_STATES_PER_SECOND)
-        chain = SymbolicChain(inside.chain, kept)
+        chain = SymbolicChain(inside.chain, free)
         if name in _STATEMENTS:
             return _statement(chain, name, time, limit)
         return _of_chain(inside, chain, (name, argument), domain, small, time, limit)
@@ -90,10 +99,18 @@ def _listed(names: Iterable[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 
 
-def _kept(inside: Compiled, symbols: Iterable[str] | None) -> list[str]:
+def default_symbols(inside: Compiled, measure: str, without: Collection[str] = ()) -> list[str]:
+    """The rate parameters, as far as a formula can keep them."""
+    names = [name for name in inside.rate_parameters() if name not in without]
+    if measure not in _STATEMENTS and _ages(inside, names):
+        return names
+    return inside.opened(names)[1]
+
+
+def _kept(inside: Compiled, measure: str, symbols: Iterable[str] | None) -> list[str]:
     if symbols is None:
-        return inside.rate_parameters()
-    shaping = inside.shaping_parameters()
+        return default_symbols(inside, measure)
+    shaping = inside.dependence.having(Role.SHAPING)
     for name in (names := _listed(symbols)):
         if validate.choice("parameter", name, inside.scope.definitions) in shaping:
             raise ModelError(
@@ -104,12 +121,8 @@ def _kept(inside: Compiled, symbols: Iterable[str] | None) -> list[str]:
 
 
 def _ages(inside: Compiled, kept: list[str]) -> bool:
-    system = inside.system
-    if (
-        system is None
-        or not inside.separable
-        or not all(c.lifetime for c in system.components.values())
-    ):
+    system = independent_parts.separable_system(inside)
+    if system is None or not all(c.lifetime for c in system.components.values()):
         return False
     shapes = [c.lifetime.shape for c in system.components.values() if c.lifetime]
     return any(
@@ -120,8 +133,12 @@ def _ages(inside: Compiled, kept: list[str]) -> bool:
 def _of_weibull(
     inside: Compiled, name: str, kept: list[str], form: tuple[str, bool], time: Any, budget: Budget
 ) -> Any:
-    assert inside.system is not None
-    units = WeibullFormulas(inside.system, resolve(inside.scope.definitions, kept), budget)
+    system = inside.parts("a formula for ageing units")
+    if inside.dependence.roles(TIME):
+        raise MeasureError(
+            "with a rate that depends on time there is no closed form. Ask for values."
+        )
+    units = WeibullFormulas(system, resolve(inside.scope.definitions, kept), budget)
     if name == "mttf" and form == ("long_run", False):
         return units.mttf()
     if name in (*_SURVIVALS, "availability", "unavailability") and form[0] == "time":
@@ -169,10 +186,16 @@ def _of_chain(
         )
     chain.rates, chain.initial  # noqa: B018 - refuses values that are not valid
     if name not in ("state_probabilities", "reward", "probability"):
-        inside.by_state.require_down_state()
+        whole_chain.process(inside).require_down_state()
     rates, initial, rewards = symbolic.rates(), symbolic.initial(), []
     if name == "reward":
         rewards = symbolic.reward_rates(chain.reward(argument))
+    if any(
+        TIME in each.names - inside.scope.definitions.keys() for each in [*rates.values(), *rewards]
+    ):
+        raise MeasureError(
+            "with a rate or a reward that depends on time there is no closed form. Ask for values."
+        )
     if name in (*_SURVIVALS, "mttf", "failure_probability"):
         rates = {pair: rate for pair, rate in rates.items() if not chain.down[pair[0]]}
     field = Field([*rates.values(), *initial, *rewards], budget)

@@ -13,6 +13,7 @@ from ctmc.expressions import Apply, Expr, ExprLike, Name, parse, template
 from ctmc.measures.catalogue import level_of, question
 from ctmc.model.model import Model, compiled, model_of
 from ctmc.model.table import aligned, cell_text
+from ctmc.routes import planner
 
 # Components by name, for all their copies, or a mapping from each name to a number of copies.
 Units = str | Iterable[str] | Mapping[str, int]
@@ -35,11 +36,9 @@ def improve(
         changes = validate.table(
             {"spare": spare, "hazard_factor": hazard_factor, "scale_factor": scale_factor}
         )
-        system, declared = inside.system, inside.declared.copied()
-        if system is None or not changes:
-            raise ModelError(
-                "an improvement needs a model of components, and a spare or a factor. Give both."
-            )
+        system, declared = inside.parts("an improvement"), inside.declared.copied()
+        if not changes:
+            raise ModelError("an improvement needs a spare or a factor. Give one.")
         chosen = (
             units
             if isinstance(units, Mapping)
@@ -68,7 +67,7 @@ def improve(
             elif number:
                 _split(declared, name, number, better)
         improved = model_of(declared)
-        compiled(improved).system  # noqa: B018 - checks the new values
+        compiled(improved).parts("an improvement")  # checks the new values
     return improved
 
 
@@ -86,6 +85,10 @@ def _split(declared: Declaration, name: str, number: int, better: dict[str, Any]
         both = ((o, Name(twin)) if o == Name(name) else (spliced(o),) for o in node.operands)
         return Apply(node.operator, tuple(operand for group in both for operand in group))
 
+    if declared.says_when_down:
+        raise ModelError(
+            f"`down` counts the units of {quoted(name)} together. Improve all of them."
+        )
     whole = declared.structure or Name(name)
     declared.structure = spliced(whole if isinstance(whole, Apply) else Apply("series", (whole,)))
     if any(name in c.backs_up.names for c in declared.components.values() if c.backs_up):
@@ -134,9 +137,8 @@ def equivalence(
     """
     with located(compiled(model).declared.source):
         duplicated = improve(model, duplicate, spare=validate.choice("spare", spare, SPARES))
-        goal = question("mttf" if at == "mttf" else f"fractile:{at}").ask(
-            compiled(duplicated).process
-        )
+        matched = question("mttf" if at == "mttf" else f"fractile:{at}")
+        goal = planner.answer(compiled(duplicated), matched)
         target = float(goal.value)
         if math.isinf(target):
             raise MeasureError(
@@ -150,9 +152,8 @@ def equivalence(
             wanted, sign = float(min(level, 1 - level)), 1 if level < 0.5 else -1
 
         def measured(kind: str, factor: Any) -> float:
-            return asked.ask(
-                compiled(improve(model, reduce, **{kind: factor})).process
-            ).value.item()
+            reduced = improve(model, reduce, **{kind: factor})
+            return planner.answer(compiled(reduced), asked).value.item()
 
         def gain(kind: str) -> Callable[[float], float]:
             return lambda x: sign * math.log(max(measured(kind, math.exp(x)), 1e-300) / wanted)
@@ -163,14 +164,18 @@ def equivalence(
         if sign * (perfect / wanted - 1) > noise:
             found = [_factor(gain(kind), noise) for kind in ("hazard_factor", "scale_factor")]
     return Equivalence(
-        *("mttf" if at == "mttf" else "fractile", target, found[0][0], found[1][0]),
-        *(perfect if sign > 0 else 1 - perfect, max(found[0][1], found[1][1], float(goal.error))),
+        measure=matched.name,
+        target=target,
+        hazard_factor=found[0][0],
+        scale_factor=found[1][0],
+        perfect=perfect if sign > 0 else 1 - perfect,
+        error=max(found[0][1], found[1][1], float(goal.error)),
     )
 
 
 def _factor(gain: Callable[[float], float], noise: float) -> tuple[float, float]:
     """Where `gain`, which falls with the logarithm of the factor, is 0; and the error of that."""
-    from scipy.optimize import brentq
+    from scipy.optimize import brentq  # slow to load
 
     if gain(0.0) >= 0:
         return 1.0, noise

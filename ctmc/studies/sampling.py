@@ -127,11 +127,14 @@ def uncertainty(
     )
     drivers = {name: _share(cube[solved, k], good) for k, name in enumerate(laws)}
     return Uncertainty(
-        *(measure, float(good.mean()), float(errors[0]), float(good.std(ddof=1))),
-        dict(zip(levels, np.percentile(good, levels).tolist(), strict=True)),
-        dict(zip(levels, errors[1:].tolist(), strict=True)),
-        dict(sorted(drivers.items(), key=lambda item: -item[1])),
-        table_of(points, [measure], asked.times, found),
+        measure=measure,
+        mean=float(good.mean()),
+        mean_error=float(errors[0]),
+        sd=float(good.std(ddof=1)),
+        percentiles=dict(zip(levels, np.percentile(good, levels).tolist(), strict=True)),
+        percentile_errors=dict(zip(levels, errors[1:].tolist(), strict=True)),
+        drivers=dict(sorted(drivers.items(), key=lambda item: -item[1])),
+        samples=table_of(points, [measure], asked.times, found),
     )
 
 

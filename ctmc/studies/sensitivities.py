@@ -2,20 +2,43 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmc import validate
 from ctmc.declaration.compiled import Compiled
+from ctmc.declaration.dependence import Role
 from ctmc.errors import MeasureError, ModelError, RangeError, located, quoted
-from ctmc.expressions import to_float
+from ctmc.expressions import Nudge, to_float
 from ctmc.measures.catalogue import MEASURES, Question, question
 from ctmc.measures.estimate import Estimate
 from ctmc.model.model import Model, compiled
 from ctmc.model.results import beyond_range, error_of
 from ctmc.model.table import Table
 from ctmc.progress import task
+from ctmc.routes import planner
+from ctmc.solvers.solution import FAINT, TOLERANCE
+
+# A derivative is taken a hair's breadth from the parameter's value, so that a rate of 0 or a chance
+# of 1 leaves the chain all the transitions that a change would bring. These are the breadths,
+# relative to the value. Where the first could have mattered, the next shows whether it has.
+_SHIFTS = tuple(Fraction(1, 2**bits) for bits in (73, 146, 292))
+_STEP = 2.0**-27  # of the shift: the complex step's own error is the square of this
+_SAME_VALUE = 1e-6  # a measure that the shift moves by more, and not by its slope, has jumped
+_SUSPECT_ELASTICITY = 1e-18  # the first shift could make one so small out of nothing
+_TREND = 100  # a slope that changes by this factor from shift to shift has no finite limit but 0
+
+
+class _Slopes(NamedTuple):
+    """For each time. `error` is relative, and `jumps` marks a measure that is not continuous."""
+
+    value: np.ndarray
+    error: np.ndarray
+    jumps: np.ndarray
+    method: str
 
 
 def sensitivity(
@@ -36,8 +59,8 @@ def sensitivity(
     """
     inside = compiled(model)
     with located(inside.declared.source):
-        asked, names = question(measure, times), _varied(inside, parameters)
-        base = _flat(asked.ask(inside.process))
+        asked, names = question(measure, times), _varied(inside, measure, parameters)
+        base = _flat(planner.answer(inside, asked))
         if np.isinf(base.value[np.isfinite(base.error)]).any():
             raise MeasureError(
                 f"{measure} is infinite, so it has no derivative. Ask about another measure."
@@ -56,18 +79,23 @@ def sensitivity(
     return Table(dict(zip(headings, columns, strict=True)))
 
 
-def _varied(inside: Compiled, parameters: Iterable[str] | None) -> list[str]:
-    names = (
-        inside.rate_parameters()
-        if parameters is None
-        else validate.items(parameters if isinstance(parameters, str) else list(parameters))
-    )
-    shaping = inside.shaping_parameters()
+def _varied(inside: Compiled, measure: str, parameters: Iterable[str] | None) -> list[str]:
+    dependence, reads_states = inside.dependence, ":" in measure and "fractile" not in measure
+    stepped = dependence.having(Role.SHAPING | (Role.READOUT if reads_states else Role.SHAPING))
+    if parameters is None:
+        names = [name for name in inside.rate_parameters() if name not in stepped]
+    else:
+        names = validate.items(parameters if isinstance(parameters, str) else list(parameters))
     for name in names:
-        if validate.choice("parameter", name, inside.scope.definitions) in shaping:
+        if validate.choice("parameter", name, inside.scope.definitions) in stepped:
             raise ModelError(
                 f"{quoted(name)} is a count, a threshold or a date, and has no derivative. Sweep "
                 "it instead."
+            )
+        if sources := inside.scope.definitions[name].names & (dependence.phased | dependence.timed):
+            raise ModelError(
+                f"{quoted(name)} follows {quoted(min(sources))}, so it has no one value to vary. "
+                "Ask about the parameters that it is made of."
             )
     if not names:
         raise ModelError(
@@ -83,38 +111,79 @@ def _flat(found: Estimate) -> Estimate:
 def _rows(
     inside: Compiled, name: str, asked: Question, base: Estimate, flipped: np.ndarray
 ) -> list[tuple]:
-    nudged = inside.nudged(name)
-    value, step = to_float(nudged.scope.exact(nudged.scope.definitions[name])), nudged.scope.step
-    rows = []
+    value, rows = inside.scope.exact(inside.scope.definitions[name]), []
     for flip in set(flipped.tolist()):
         places = np.flatnonzero(flipped == flip)
         part = replace(asked, times=None if asked.times is None else asked.times[places])
         if flip:
             part = replace(part, name=str(MEASURES[asked.name].complement))
-        found = _flat(part.ask(nudged.process))
-        for place, carried, error in zip(places, found.value, found.error, strict=True):
-            measured = base.value[place]
-            if not np.isclose(
-                1 - carried.real if flip else carried.real, measured, rtol=1e-6, atol=1e-30
-            ):
-                raise MeasureError(
-                    f"{asked.text} jumps when {name} leaves {value:g}, so it has no derivative. "
-                    f"Give {name} a positive value."
-                )
-            if np.isinf(error) and value:
-                raise RangeError(
-                    f"{beyond_range(part.name, carried.real)}, and so is its derivative. Ask "
-                    "about a likelier event."
-                )
-            slope = (-carried.imag if flip else carried.imag) / step + 0.0
-            scale = abs(carried.real / value / slope) if slope and value else 1.0
-            relative = min(4 * np.nan_to_num(error, posinf=1e-15) * max(scale, 1), 1.0)
-            time = np.nan if asked.times is None else asked.times[place]
-            elasticity = slope * value / measured + 0.0 if measured else 0.0
-            method = (
-                found.method if found.method == "structure" else f"differentiated {found.method}"
-            )
-            rows.append(
-                (place, name, time, slope, elasticity, error_of(method, relative)[0], method)
-            )
+        measured = _flat(planner.answer(inside, part)) if flip else base[places]
+        found = _derivative(inside, name, value, part, measured.value)
+        method = found.method if found.method == "structure" else f"differentiated {found.method}"
+        slopes = (-found.value if flip else found.value) + 0.0
+        for place, slope, error in zip(places, slopes, found.error, strict=True):
+            time, size = np.nan if asked.times is None else asked.times[place], base.value[place]
+            elasticity = slope * to_float(value) / size + 0.0 if size else 0.0
+            rows.append((place, name, time, slope, elasticity, error_of(method, error)[0], method))
     return rows
+
+
+def _derivative(
+    inside: Compiled, name: str, value: Fraction, asked: Question, measured: np.ndarray
+) -> _Slopes:
+    """From above; at the upper end of the parameter's range, from below."""
+    unit, side = abs(value) or 1, 1
+    try:
+        found = _shifted(inside, name, value, unit * _SHIFTS[0], asked, measured)
+    except ModelError:
+        side = -1
+        with located(f"{quoted(name)} can move neither up nor down, so it has no derivative"):
+            found = _shifted(inside, name, value, -unit * _SHIFTS[0], asked, measured)
+    faint = np.abs(found.value * to_float(value)) < _SUSPECT_ELASTICITY * np.abs(measured)
+    suspect = found.jumps | ((found.value != 0) & (faint | (measured == 0)))
+    if value and side > 0 and not suspect.any():
+        return found
+    for shift in _SHIFTS[1:]:
+        earlier, found = found, _shifted(inside, name, value, side * unit * shift, asked, measured)
+        with np.errstate(all="ignore"):
+            growth = np.where(found.value == earlier.value, 1, found.value / earlier.value)
+        if not found.jumps.any() and (np.abs(growth - 1) <= found.error + TOLERANCE).all():
+            return found
+    if found.jumps.any() or (np.abs(growth) > _TREND).any():
+        how = "jumps" if found.jumps.any() else "has an infinite slope"
+        raise MeasureError(
+            f"{asked.text} {how} when {name} leaves {to_float(value):g}, so it has no derivative. "
+            f"Give {name} {'another' if value else 'a positive'} value."
+        )
+    vanishes = np.abs(growth) < 1 / _TREND
+    error = np.where(vanishes, 0, np.minimum(found.error + np.abs(growth - 1), 1))
+    return found._replace(value=np.where(vanishes, 0, found.value), error=error)
+
+
+def _shifted(
+    inside: Compiled,
+    name: str,
+    value: Fraction,
+    shift: Fraction,
+    asked: Question,
+    measured: np.ndarray,
+) -> _Slopes:
+    step = to_float(abs(shift)) * _STEP
+    model = inside.with_values({name: value + shift}, Nudge(name, step))
+    found = _flat(planner.answer(model, asked))
+    size, slope = found.value.real, found.value.imag / step
+    # The imaginary part is far smaller than the value, so it is the first to leave the range.
+    lost = found.beyond | ((size != 0) & (np.abs(size) * to_float(_SHIFTS[0]) * _STEP < FAINT))
+    if value and (lost & ((measured != 0) | found.beyond)).any():
+        raise RangeError(
+            f"{beyond_range(asked.name, size[lost][0])}, or nearly, and so is its derivative. Ask "
+            "about a likelier event."
+        )
+    allowed = _SAME_VALUE * np.abs(measured) + _TREND * np.abs(slope * to_float(shift))
+    with np.errstate(all="ignore"):
+        # A derivative's error is that of the value, unless it is the larger, relatively.
+        dilution = np.abs(size / to_float(value) / slope) if value else np.ones(len(slope))
+        jumps = ~(np.abs(size - measured) <= allowed)
+    dilution = np.where(slope == 0, 1, np.maximum(dilution, 1))
+    error = np.minimum(4 * np.nan_to_num(found.error, posinf=0) * dilution, 1.0)
+    return _Slopes(slope, error, jumps, found.method)

@@ -12,7 +12,8 @@ from ctmc.errors import ModelError, located, quoted
 from ctmc.measures.catalogue import question
 from ctmc.model.model import Model, compiled
 from ctmc.model.table import Table
-from ctmc.studies.points import Outcomes, Points, check_count, solve_points
+from ctmc.routes.request import Points
+from ctmc.studies.points import Outcomes, check_count, solve_points
 
 
 def sweep(
@@ -61,7 +62,16 @@ def table_of(
         "error": np.repeat(found.errors, repeats),
         "problem": np.repeat(found.problems, repeats),
     }
-    return Table(inputs | outputs | notes, inputs=list(inputs))
+    sizes = {
+        f"log10:{measure}": column
+        for measure, column in zip(
+            measures, found.log10.reshape(count * repeats, -1).T, strict=True
+        )
+        if not np.isnan(column).all()
+    }
+    table = Table(inputs | outputs | notes | sizes, inputs=list(inputs))
+    table._failure = found.failure()
+    return table
 
 
 def _axis(name: str, values: ArrayLike) -> np.ndarray:

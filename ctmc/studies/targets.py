@@ -5,11 +5,16 @@ from fractions import Fraction
 import numpy as np
 
 from ctmc import validate
+from ctmc.declaration.compiled import Compiled
+from ctmc.declaration.dependence import Role
 from ctmc.errors import MeasureError, ModelError, located
-from ctmc.expressions import Scope, parse
+from ctmc.expressions import Number, Scope, parse
 from ctmc.measures.catalogue import MEASURES, question
 from ctmc.model.model import Model, compiled
 from ctmc.model.table import cell_text
+from ctmc.routes import planner
+
+_BRACKET = 1e-12  # the relative width at which bisection stops
 
 
 def solve_for(
@@ -26,7 +31,7 @@ def solve_for(
     """The value within `between` that just meets the target; the lower end if all of them do.
 
     The measure must move one way over that range. The answer is a whole number if `whole` says so:
-    by default, when the parameter is a count, a threshold or a date.
+    by default, when the parameter counts something.
 
     >>> import ctmc
     >>> solve_for(ctmc.example("k_out_of_n"), "n", "availability", at_least=0.99999, between=(2, 9))
@@ -50,14 +55,19 @@ def solve_for(
 
         def measured(value: float) -> float:
             with located(f"at {parameter} = {value:g}"):
-                return asked.ask(inside.with_values({parameter: value}).process).value.item()
+                return planner.answer(inside.with_values({parameter: value}), asked).value.item()
 
         def meets(value: float) -> bool:
             return sign * (measured(value) - float(target)) >= 0
 
         if whole is None:
-            whole = parameter in inside.with_values({parameter: low}).shaping_parameters()
+            whole = _is_whole(inside, parameter, between)
         if whole:
+            if np.ceil(low) > np.floor(high):
+                raise ModelError(
+                    f"{parameter} takes whole values, and none lies from {low:g} to {high:g}. "
+                    "Widen the range."
+                )
             low, high = int(np.ceil(low)), int(np.floor(high))
         low_meets, high_meets = meets(low), meets(high)
         if not (low_meets or high_meets):
@@ -69,7 +79,7 @@ def solve_for(
                 f"{' to '.join(reached)}. Widen the range, or vary another parameter."
             )
         while low_meets != high_meets and high - low > (
-            1 if whole else 1e-12 * max(-low, high, 1e-280)
+            1 if whole else _BRACKET * max(-low, high, 1e-280)
         ):
             middle = (
                 (low + high) // 2
@@ -78,3 +88,12 @@ def solve_for(
             )
             low, high = (middle, high) if meets(middle) == low_meets else (low, middle)
         return low if low_meets else high
+
+
+def _is_whole(inside: Compiled, parameter: str, ends: tuple[float, float]) -> bool:
+    """A count must be. A threshold on a count is, unless the user has written it with decimals."""
+    roles, given = inside.dependence.roles(parameter), inside.declared.parameters.get(parameter)
+    if isinstance(given, Number) and given.value.denominator != 1:
+        return False
+    whole_ends = all(float(end).is_integer() for end in ends)
+    return bool(roles & Role.WHOLE or (roles & Role.LEVEL and whole_ends))

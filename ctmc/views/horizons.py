@@ -5,8 +5,7 @@ import numpy as np
 from ctmc.chain.timeline import Timeline
 from ctmc.errors import CtmcError
 from ctmc.model.model import Model, compiled
-from ctmc.routes.independent_parts import IndependentProcess
-from ctmc.routes.parts.modules import ChainModule
+from ctmc.routes import planner
 
 
 def life_span(model: Model) -> float:
@@ -23,11 +22,7 @@ def life_span(model: Model) -> float:
 def settling_span(model: Model) -> float | None:
     """A few periods of a schedule, or long enough for availability to level off. None where
     nothing is repaired."""
-    process = compiled(model).process
-    if isinstance(process, IndependentProcess):
-        chains = [module.chain for module in process.modules if isinstance(module, ChainModule)]
-    else:
-        chains = [process.by_state.chain]
+    chains = planner.chains(compiled(model))
     lines = [Timeline(chain) for chain in chains]
     scheduled = [float(line.lead_in * 3 / 2 + 3 * (line.period or 0)) for line in lines]
     if any(scheduled):

@@ -17,6 +17,7 @@ from ctmc.measures.catalogue import checked_times, question
 from ctmc.model.model import Model, compiled
 from ctmc.model.results import StateValues
 from ctmc.model.table import Table
+from ctmc.routes import planner
 from ctmc.views.horizons import life_span
 
 _LINES = ("-", "--", "-.", ":")
@@ -41,7 +42,7 @@ def plot_curves(
     )
     moments: Any = checked_times(np.linspace(0, life_span(model), 201) if times is None else times)
     with located(inside.declared.source):
-        found = [question(name, moments).ask(inside.process) for name in names]
+        found = [planner.answer(inside, question(name, moments)) for name in names]
     curves = [
         np.where(np.isinf(each.error), np.nan, each.value) + np.zeros(np.shape(moments))
         for each in found

@@ -2,28 +2,31 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 import numpy as np
 
 from ctmc.declaration.compiled import Compiled
-from ctmc.errors import AccuracyError, LimitError, MeasureError
+from ctmc.errors import AccuracyError, CtmcError, LimitError, MeasureError, NoMeaning, RangeError
 from ctmc.measures.catalogue import question
 from ctmc.measures.estimate import Estimate
+from ctmc.model.results import beyond_range, power_text
 from ctmc.model.table import cell_text
+from ctmc.routes import planner
 
 _YEAR = 8760 * 3600
 _UNITS = {"years": _YEAR, "days": 86400, "hours": 3600, "minutes": 60, "seconds": 1, "ms": 1e-3}
-_SECONDS = {
-    **dict.fromkeys(("s", "sec", "second"), 1),
-    **dict.fromkeys(("min", "minute"), 60),
-    **dict.fromkeys(("h", "hr", "hour"), 3600),
-    **dict.fromkeys(("d", "day"), 86400),
-    **dict.fromkeys(("week",), 7 * 86400),
-    **dict.fromkeys(("month",), _YEAR // 12),
-    **dict.fromkeys(("a", "y", "yr", "year"), _YEAR),
+_SPELLINGS = {
+    1: "s sec second",
+    60: "min minute",
+    3600: "h hr hour",
+    86400: "d day",
+    7 * 86400: "week",
+    _YEAR // 12: "month",
+    _YEAR: "a y yr year",
 }
+_SECONDS = {word: seconds for seconds, words in _SPELLINGS.items() for word in words.split()}
 BEYOND = "beyond a double's range"
 
 
@@ -37,24 +40,44 @@ class Figure:
     text: str
     remark: str
     found: Estimate | None
+    problem: CtmcError | None = None  # set where an answer exists, and could not be had
 
 
-def value_text(value: float, error: float) -> str:
+def first_problem(figures: list[Figure]) -> CtmcError | None:
+    return next((figure.problem for figure in figures if figure.problem), None)
+
+
+def value_text(value: float, error: float, log10: float = math.nan) -> str:
     """No more digits than are right, and no rounding to 0 or 1."""
+    if not math.isnan(log10):
+        return power_text(log10, _digits(error))
     if math.isinf(error):
         return "unknown" if math.isnan(value) else "above 1e280" if value else "below 1e-280"
     if math.isinf(value):
         return "infinite"
-    return cell_text(float(value), min(max(int(-math.log10(error or 1e-16)) - 1, 1), 9))
+    return cell_text(float(value), _digits(error))
+
+
+def estimate_text(found: Estimate) -> str:
+    log10 = float(found.log10())
+    error = found.error if math.isnan(log10) else found.logs().error
+    return value_text(float(found.value), float(error), log10)
+
+
+def _digits(error: float) -> int:
+    return min(max(int(-math.log10(error or 1e-16)) - 1, 1), 9)
 
 
 def probability_text(found: Estimate, opposite: Estimate) -> str:
     """A probability near 1 takes its digits from its complement."""
     rest, error = float(opposite.value), float(opposite.error)
     if rest > 0.01 or (rest == 0 and not math.isinf(error)):
-        return value_text(float(found.value), float(found.error))
+        return estimate_text(found)
     if rest < 1e-12:
-        return "1 - (below 1e-280)" if math.isinf(error) else f"1 - {rest:.6g}"
+        if math.isinf(error):
+            text = estimate_text(opposite)
+            return f"1 - {text}" if text[0].isdigit() else f"1 - ({text})"
+        return f"1 - {rest:.6g}"
     return f"{1 - Decimal(rest):.{max(9, 3 - math.floor(math.log10(rest)))}f}"
 
 
@@ -72,16 +95,8 @@ class Summary:
             word.removesuffix("s") if len(word) > 2 else ""
         )
 
-    @property
-    def has_down_states(self) -> bool:
-        return (
-            self.inside.system is not None
-            or self.inside.blueprint.down is not None
-            or bool(self.inside.blueprint.phases)
-        )
-
     def figures(self, times: np.ndarray | None = None) -> Iterator[Figure]:
-        if self.has_down_states:
+        if self.inside.has_down_states:
             yield from self._long_run()
             yield self._figure("MTTF", "mttf")
         for name in self.inside.declared.rewards:
@@ -90,12 +105,12 @@ class Summary:
             yield from self._at(times)
 
     def _ask(self, measure: str, times: np.ndarray | None = None) -> Estimate:
-        return question(measure, times).ask(self.inside.process)
+        return planner.answer(self.inside, question(measure, times)).resolved()
 
     def _long_run(self) -> Iterator[Figure]:
         down = self._figure("Unavailability", "unavailability")
         if down.found is None:
-            yield Figure("Availability", "availability", None, down.text, down.remark, None)
+            yield replace(down, label="Availability", measure="availability")
             return
         up = self._ask("availability")
         if up.value == 0 and up.error == 0:
@@ -110,17 +125,11 @@ class Summary:
         yield Figure(
             "Availability", "availability", None, probability_text(up, down.found), nines, up
         )
-        yield Figure(
-            down.label,
-            down.measure,
-            None,
-            down.text,
-            f"{duration_text(rest * _YEAR)} of downtime a year" if rest else down.remark,
-            down.found,
-        )
+        yearly = f"{duration_text(rest * _YEAR)} of downtime a year"
+        yield replace(down, remark=yearly) if rest else down
         frequency = self._figure("Failure frequency", "failure_frequency")
         yield frequency
-        if frequency.found is not None and frequency.found.value:
+        if frequency.found is not None and (frequency.found.value or frequency.found.beyond):
             for label, measure in (
                 ("Mean up time", "mut"),
                 ("Mean down time", "mdt"),
@@ -129,18 +138,18 @@ class Summary:
                 yield self._figure(label, measure)
 
     def _at(self, times: np.ndarray) -> Iterator[Figure]:
-        for name in ("availability", "reliability") if self.has_down_states else ():
+        for name in ("availability", "reliability") if self.inside.has_down_states else ():
             found, opposite = self._ask(name, times), self._ask("un" + name, times)
             for k, time in enumerate(times.tolist()):
                 label = f"{name.title()} at {time:g} {self.unit}".strip()
-                remark = f"un{name} {value_text(opposite.value[k], opposite.error[k])}"
+                remark = f"un{name} {estimate_text(opposite[k])}"
                 yield Figure(
                     label, name, time, probability_text(found[k], opposite[k]), remark, found[k]
                 )
         for name in self.inside.declared.rewards:
             found = self._ask(f"reward:{name}", times)
             for k, time in enumerate(times.tolist()):
-                text = value_text(found.value[k], found.error[k])
+                text = estimate_text(found[k])
                 yield Figure(
                     f"Mean {name} at {time:g} {self.unit}".strip(),
                     f"reward:{name}",
@@ -154,11 +163,19 @@ class Summary:
         try:
             found = self._ask(measure)
         except (MeasureError, LimitError, AccuracyError) as error:
-            return Figure(label, measure, None, "not available", str(error), None)
+            problem = None if isinstance(error, NoMeaning) else error
+            return Figure(label, measure, None, "not available", str(error), None, problem)
         value, error_size = float(found.value), float(found.error)
-        text, remark = value_text(value, error_size), ""
+        text, remark = estimate_text(found), ""
+        if math.isinf(error_size) and math.isnan(found.log10()):
+            problem = RangeError(
+                f"{beyond_range(measure, value)}, and its size could not be found."
+            )
+            return Figure(label, measure, None, text, BEYOND, found, problem)
         if math.isinf(error_size):
-            remark = BEYOND
+            unit = f"per {self.unit}" if measure == "failure_frequency" else self.unit
+            has_unit = self.unit and not measure.startswith(("reward", "unavailability"))
+            text, remark = f"{text} {unit}" if has_unit else text, BEYOND
         elif math.isinf(value):
             remark = "failure is not certain"
         elif measure == "failure_frequency":

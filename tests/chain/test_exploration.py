@@ -40,7 +40,7 @@ UPDATES = [
 
 def program(model):
     inside = compiled(model)
-    return program_of(inside.blueprint.dynamics, inside.scope)
+    return program_of(inside.blueprint.dynamics, [inside.scope])
 
 
 @given(

@@ -7,6 +7,7 @@ import pytest
 
 import ctmc
 from ctmc.model.model import compiled
+from ctmc.routes import independent_parts, whole_chain
 from tests.oracles import close, graph
 
 MEASURES = ("unavailability", "mttf", "failure_frequency", "mdt")
@@ -200,7 +201,8 @@ def test_a_fit_to_a_mean_and_a_spread(sd):
 )
 def test_a_fit_reports_its_true_distance(life, survival, mean):
     model, times = system("a", a={"life": life, "repair": 1}), np.geomspace(0.001, 100, 2000)
-    gap = np.abs(model.reliability(times) - [survival(time) for time in times]).max()
+    with pytest.warns(ctmc.CtmcWarning, match="error does not cover that fit"):
+        gap = np.abs(model.reliability(times) - [survival(time) for time in times]).max()
     close(model.mttf(), mean, 1e-6)
     close(ctmc.phase_fits(model)["distance"], [gap], 0.05)
     assert gap < 0.02
@@ -268,8 +270,8 @@ def test_parts_solved_apart_agree_with_the_whole_chain(tested):
         e={"rate": 0.1, "repair": 1, **({"test_interval": 6, "first_test": 1} if tested else {})},
     )
     parts, whole, times = (
-        compiled(model).by_parts,
-        compiled(model).by_state,
+        independent_parts.process(compiled(model)),
+        whole_chain.process(compiled(model)),
         np.array([1e-3, 5, 27]),
     )
     for when in (None, times):

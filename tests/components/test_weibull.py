@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import ctmc
 from ctmc.model.model import compiled
+from ctmc.routes import whole_chain
 from tests.oracles import close, reference
 
 
@@ -114,7 +115,7 @@ def test_the_chain_agrees_with_independence(shapes):
         b=weibull(shapes[1], spare="hot"),
         c=weibull(shapes[2], 3),
     )
-    chain, times = compiled(model).by_state, np.array([0.01, 1, 4])
+    chain, times = whole_chain.process(compiled(model)), np.array([0.01, 1, 4])
     close(chain.survival(False, times).value, model.unreliability(times), 1e-8)
     close(chain.density(times).value, model.density(times), 1e-8)
     close(chain.mttf().value, model.mttf(), 1e-8)

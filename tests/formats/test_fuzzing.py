@@ -8,7 +8,8 @@ import pytest
 
 import ctmc
 from ctmc.formats.loading import example_paths
-from tests.formats.test_prism import CHAIN, WORKSHOP
+from tests.formats.test_prism import WORKSHOP
+from tests.queries.test_queries import CHAIN
 
 ODD = [
     "",

@@ -85,7 +85,7 @@ def test_unreachable_states_are_warned_of():
         (lambda: ctmc.Model().mttf(), "no states"),
         (lambda: ctmc.Model.from_successors(0, lambda n: [(n + 1, 1)]), "limit"),
         (lambda: ctmc.Model.from_successors(0, lambda n: [1]), "Yield"),
-        (lambda: ctmc.example("weibull_parallel").hazard([1, 40]), "ratio of numbers"),
+        (lambda: ctmc.example("weibull_parallel").hazard([1, 4000]), "ratio of numbers"),
         (lambda: ctmc.example("machine_repair").with_parameters(m=3), "Did you mean 'M'"),
         (lambda: ctmc.example("machine_repair").with_parameters(M=2.5).mttf(), "whole number"),
         (

@@ -69,11 +69,11 @@ def test_a_sweep_survives_the_loss_of_a_worker(cluster, cli):
         100,
         "--json",
     )
-    rows = cli(*arguments, "--scheduler", local.scheduler_address)["results"]
+    rows = cli(*arguments, "--scheduler", local.scheduler_address, status=2, partly=True)["results"]
     killer.join()
     assert finished_before_the_kill[0] < 120
     assert workers[0].wait(10) != 0
-    assert rows == cli(*arguments)["results"]
+    assert rows == cli(*arguments, status=2, partly=True)["results"]
     assert [bool(row["problem"]) for row in rows] == (np.arange(120) < 2).tolist()
 
     spread = (

@@ -1,9 +1,15 @@
 """The choice between the two explorers. Both number states alike, so it changes no result."""
 
+import math
 import sys
+
+import numpy as np
 
 from ctmc.chain.exploration.levels import explore_levels
 from ctmc.chain.exploration.program import Explored, Program
+from ctmc.errors import ModelError
+from ctmc.expressions import Expr, evaluate, evaluate_accurately
+from ctmc.expressions.accurate import is_safe, is_whole
 from ctmc.planning import Declined, Offer, choose
 
 # What the compiled explorer costs before its first state, in transitions that NumPy could find.
@@ -20,7 +26,33 @@ def explore(program: Program) -> Explored:
     def compiled(_: float) -> Explored:
         from ctmc.chain.exploration.compiled import explore_compiled  # loads Numba
 
-        return explore_compiled(program)
+        try:
+            found = explore_compiled(program)
+        except ModelError:
+            if not _rounding_could_matter(program):
+                raise
+            found = None
+        if found is None or not _is_exact(program, found):
+            return by_levels(math.inf)
+        return found
 
     overhead = _COST_OF_ASSEMBLING if "ctmc.jit" in sys.modules else _COST_OF_LOADING_NUMBA
     return choose([Offer("levels", 0, by_levels), Offer("compiled explorer", overhead, compiled)])
+
+
+def _rounding_could_matter(program: Program) -> list[Expr]:
+    guards = [rule.guard for rule in program.rules if not is_safe(rule.guard)]
+    updates = [value for rule in program.rules for _, value in rule.updates if not is_whole(value)]
+    return list(dict.fromkeys(guards + updates))
+
+
+def _is_exact(program: Program, found: Explored) -> bool:
+    """The compiled explorer works in doubles. Would exact arithmetic have decided the same?"""
+    for expression in _rounding_could_matter(program):
+        columns = {
+            name: program.unpack(found.keys, program.names.index(name)) for name in expression.names
+        }
+        rough, exact = evaluate(expression, columns), evaluate_accurately(expression, columns)
+        if not np.array_equal(rough, exact, equal_nan=True):
+            return False
+    return True

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ctmc.chain.exploration.program import Explored, Program, max_states, too_large
-from ctmc.expressions import evaluate
+from ctmc.expressions import evaluate_accurately
 
 # Work is counted in transitions found; evaluating a rule on one level costs about 100 of them.
 _RULE_WORK = 100
@@ -37,18 +37,18 @@ def explore_levels(program: Program, budget: float) -> Explored | None:
 
 
 def _successors(program: Program, states: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    columns = dict(zip(program.names, states.T.astype(float), strict=True))
+    columns = dict(zip(program.names, states.T, strict=True))
     enabled = np.zeros((len(states), len(program.rules)), dtype=bool)
     for number, rule in enumerate(program.rules):
-        enabled[:, number] = evaluate(rule.guard, columns)
+        enabled[:, number] = evaluate_accurately(rule.guard, columns)
     sources, rules = np.nonzero(enabled)
     successors = states[sources]
     for number in np.flatnonzero(enabled.any(axis=0)).tolist():
         rows = np.flatnonzero(rules == number)
+        before = dict(zip(program.names, states[sources[rows]].T, strict=True))
         for name, expression in program.rules[number].updates:
             column = program.names.index(name)
-            values = np.broadcast_to(evaluate(expression, columns), len(states))[sources[rows]]
-            values = values.astype(float)
+            values = evaluate_accurately(expression, before) + np.zeros(len(rows))
             fits = (values >= program.lows[column]) & (values <= program.highs[column])
             fits &= values == np.floor(values)
             if not fits.all():

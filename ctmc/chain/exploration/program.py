@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctmc.chain.blueprint import Event, Rule, Rules
+from ctmc.chain.blueprint import Event, Rule, Rules, Variable
+from ctmc.chain.pattern import where_possible
 from ctmc.errors import LimitError, ModelError, located, quoted
-from ctmc.expressions import ONE, TIME, ZERO, Apply, Expr, Scope, apply, substitute
+from ctmc.expressions import ONE, TIME, Expr, Scope, apply, substitute
 
 MAX_RANGE = 100_000_000
 MAX_VALUE = 2**53
@@ -93,44 +94,41 @@ class Program:
         )
 
 
-def program_of(rules: Rules, scope: Scope) -> Program:
-    ranges = []
-    for variable in rules.variables:
-        with located(f"variable {quoted(variable.name)}"):
-            low, high, start = map(scope.whole, (variable.low, variable.high, variable.initial))
-            if high - low > MAX_RANGE or max(-low, high, abs(start)) > MAX_VALUE:
-                raise LimitError(f"its range is past the limit of {MAX_RANGE:,} values. Narrow it.")
-            if not low <= start <= high:
-                raise ModelError(
-                    f"it starts at {start}, outside its range {low} to {high}. "
-                    "Keep min <= initial <= max."
-                )
-            ranges.append((low, high, start))
+def program_of(rules: Rules, scopes: Sequence[Scope]) -> Program:
+    """With every state and transition that any of the `scopes` allows. The first gives the start,
+    and the updates, which must be the same in all."""
     names = tuple(variable.name for variable in rules.variables)
     folded = []
     for rule in rules.rules:
         with located(rule.place):
-            guard = scope.fold(apply("and", rule.guard, _possible(rule.event.weight, names, scope)))
-            updates = tuple((name, scope.fold(value)) for name, value in rule.updates)
+            guards = dict.fromkeys(_enabled(rule, names, scope) for scope in scopes)
+            guard = substitute(apply("or", *guards), {}) if len(guards) > 1 else next(iter(guards))
+            updates = tuple((name, scopes[0].fold(value)) for name, value in rule.updates)
         folded.append(Rule(Event("", ONE), guard, updates, rule.place))
-    lows, highs, starts = zip(*ranges, strict=True)
+    lows, highs, starts = zip(*(_range(each, scopes) for each in rules.variables), strict=True)
     return Program(names, lows, highs, starts, tuple(folded), rules.rest_name)
 
 
-def _possible(weight: Expr, variables: Collection[str], scope: Scope) -> Expr:
-    """Where the weight is not 0 by the state alone. Rate parameters stay out of the answer."""
-    if weight.names.isdisjoint(variables):
-        return ZERO if substitute(weight, {}) == ZERO else ONE
-    if isinstance(weight, Apply):
-        operator, operands = weight.operator, weight.operands
-        subtracts = any(isinstance(o, Apply) and o.operator == "neg" for o in operands)
-        if operator == "*" or (operator == "+" and not subtracts):
-            parts = (_possible(operand, variables, scope) for operand in operands)
-            return apply("and" if operator == "*" else "or", *parts)
-        if operator in ("/", "neg"):
-            return _possible(operands[0], variables, scope)
-        if operator == "if" and (TIME in variables or not scope.varies(operands[0])):
-            return apply("if", operands[0], *(_possible(o, variables, scope) for o in operands[1:]))
-        if operator in ("exp", "^"):
-            return ONE
-    return ONE if TIME not in variables and scope.varies(weight) else apply("!=", weight, ZERO)
+def _range(variable: Variable, scopes: Sequence[Scope]) -> tuple[int, int, int]:
+    with located(f"variable {quoted(variable.name)}"):
+        low = min(scope.whole(variable.low) for scope in scopes)
+        high = max(scope.whole(variable.high) for scope in scopes)
+        start = scopes[0].whole(variable.initial)
+        if high - low > MAX_RANGE or max(-low, high, abs(start)) > MAX_VALUE:
+            raise LimitError(f"its range is past the limit of {MAX_RANGE:,} values. Narrow it.")
+        if not low <= start <= high:
+            raise ModelError(
+                f"it starts at {start}, outside its range {low} to {high}. "
+                "Keep min <= initial <= max."
+            )
+    return low, high, start
+
+
+def _enabled(rule: Rule, variables: Collection[str], scope: Scope) -> Expr:
+    possible = where_possible(
+        rule.event.weight,
+        variables,
+        is_timed=lambda part: TIME not in variables and scope.varies(part),
+        nonzero=lambda part: apply("and", part),
+    )
+    return scope.fold(apply("and", rule.guard, possible))

@@ -7,6 +7,7 @@ from graphlib import TopologicalSorter
 from itertools import count
 
 from ctmc.chain.blueprint import Blueprint, Graph, Rule, Rules, StateFunction, Variable
+from ctmc.declaration.dependence import Role
 from ctmc.errors import ModelError
 from ctmc.expressions import (
     ONE,
@@ -21,7 +22,7 @@ from ctmc.expressions import (
     substitute,
     to_text,
 )
-from ctmc.expressions.nodes import COMPARISONS, TIME, is_condition
+from ctmc.expressions.nodes import COMPARISONS, is_condition
 from ctmc.model.model import Model, compiled
 
 _RESERVED = frozenset(
@@ -36,17 +37,16 @@ _RESERVED = frozenset(
 def write_prism(model: Model) -> str:
     inside = compiled(model)
     blueprint, scope = inside.blueprint, inside.scope
-    timed = TIME not in blueprint.variable_names and any(
-        scope.varies(e.weight) for e in blueprint.events
-    )
+    rewards = (each for reward in blueprint.rewards.values() for each in reward.expressions)
+    weights = (event.weight for event in blueprint.events)
+    timed = any(each.names & inside.dependence.timed for each in (*weights, *rewards))
     if timed or blueprint.schedules or blueprint.phases:
         raise ModelError(
-            "PRISM cannot hold schedules, phases or rates that depend on time. Write this model "
-            "as TOML."
+            "PRISM cannot hold schedules, phases, or rates or rewards that depend on time. Write "
+            "this model as TOML."
         )
-    return (
-        "\n".join(_Writer(blueprint, scope, inside.shaping_parameters()).lines(model.name)) + "\n"
-    )
+    writer = _Writer(blueprint, scope, inside.dependence.having(Role.SHAPING) & scope.values.keys())
+    return "\n".join(writer.lines(model.name)) + "\n"
 
 
 def _safe_names(names: Iterable[str]) -> dict[str, str]:

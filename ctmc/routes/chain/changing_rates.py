@@ -1,23 +1,29 @@
 """Measures of a chain with scheduled jumps, phases, or rates that depend on time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
 from ctmc.chain.chain import Chain
+from ctmc.chain.outlook import FAR, Outlook
 from ctmc.chain.timeline import Timeline
-from ctmc.errors import AccuracyError, LimitError, MeasureError
+from ctmc.errors import AccuracyError, LimitError, MeasureError, NoMeaning
 from ctmc.measures.estimate import Estimate, checked
 from ctmc.measures.process import FAILURES, Quantity, StateProcess, Times, indicator
+from ctmc.progress import task
 from ctmc.routes.chain.constant_rates import Evolution
 from ctmc.routes.chain.propagation import Position, Propagator
-from ctmc.solvers.solution import Solution, joined
+from ctmc.solvers.solution import FAINT, SMALLEST, Solution, joined
 from ctmc.solvers.structure import exit_rates, off_diagonal
 
 _COLLOCATION_ERROR = 1e-9
 _MOST_LISTED_STATES = 5000
+_FLOOR_MARGIN = 1e-12  # how far below an answer the probabilities are followed
+_NEGLIGIBLE = 1e-13  # the share of an answer that may be left in the tail
+_TAIL_FLOOR = _NEGLIGIBLE / 100 / FAR  # less mass cannot matter, however long it stays
+_FIRST_HORIZON = 1e-3  # of the shortest stay
 
 
 def chain_at(chain: Chain, times: Times) -> Chain:
@@ -63,9 +69,38 @@ class InhomogeneousProcess(StateProcess):
         propagator = self._until_failure(indicator(True) if alive else None, False)
         if times is not None:
             return self._observed(propagator, times)[..., 0].capped()
-        evolution, _ = self._tail(propagator, propagator.start())
+        if not propagator.varies:
+            return self._in_the_end(alive, propagator, propagator.start())
+        for floor in (_TAIL_FLOOR, FAINT):
+            propagator.floor = floor
+            found = self._once_decided(alive, propagator)
+            if found.error == 0 or found.value.real * _NEGLIGIBLE > floor:
+                break
+        return _via(propagator, found)
+
+    def _in_the_end(self, alive: bool, propagator: Propagator, position: Position) -> Estimate:
+        evolution, _ = self._tail(propagator, position)
         failed = np.arange(propagator.size) == self.chain.size
         return _via(propagator, evolution.ending_in(failed != alive))
+
+    def _once_decided(self, alive: bool, propagator: Propagator) -> Estimate:
+        """The chance of never failing, or of failing, where the rates depend on time."""
+        position = propagator.start()
+        for outlook in self._outlooks(propagator, position):
+            if outlook.is_constant:
+                frozen = self._frozen_at(position)
+                return frozen._in_the_end(alive, frozen._like(propagator), position)
+            mass = position.state[:-1].real
+            if not outlook.havens[outlook.can_reach(mass > 0)].any() and (
+                mass.sum() < SMALLEST or outlook.longest_life(mass > 0) < FAR
+            ):
+                return Estimate.of(float(not alive))
+            value = position.state[:-1].sum() if alive else position.state[-1]
+            if outlook.failure_bound(mass) <= _NEGLIGIBLE * max(value.real, SMALLEST):
+                is_faint = 0 < value.real < SMALLEST
+                error = np.inf if is_faint else _NEGLIGIBLE * (value != 0)
+                return Estimate.of(0 if is_faint else value, error).capped()
+        raise _undecided(position, "the chance that it ever fails")
 
     def density(self, times: np.ndarray) -> Estimate:
         return self._observed(self._until_failure(FAILURES, False), times)[..., 0]
@@ -94,7 +129,10 @@ class InhomogeneousProcess(StateProcess):
     def time_in_states(self) -> Estimate:
         return self._before_failure(self._each_state(), Fraction(0))
 
-    def absorption_probabilities(self) -> tuple[np.ndarray, Estimate]:
+    def absorbing_states(self) -> np.ndarray:
+        raise _needs_constant_rates("a list of the absorbing states")
+
+    def absorption_probabilities(self) -> Estimate:
         raise _needs_constant_rates("the probability of each absorbing state")
 
     def _each_state(self) -> Quantity:
@@ -131,8 +169,8 @@ class InhomogeneousProcess(StateProcess):
         """Go to where the timeline repeats. From there on it acts as a chain with constant rates,
         in which each state earns the columns per unit time, or per period."""
         if propagator.varies:
-            raise MeasureError(
-                "the rates depend on time, so there is no long run to solve for. "
+            raise NoMeaning(
+                "a rate or a reward depends on time, so there is no long run to solve for. "
                 "Ask for the measure at given times."
             )
         propagator.move(position, propagator.next_period(position.time))
@@ -145,38 +183,69 @@ class InhomogeneousProcess(StateProcess):
     def _before_failure(self, quantity: Quantity, start: Fraction, alive: float = 1.0) -> Estimate:
         """The quantity's total from `start`, when `alive` has not failed, until failure."""
         propagator = self._until_failure(quantity, True)
-        propagator.floor = max(propagator.floor * alive, 1e-305)
+        propagator.floor = max(_TAIL_FLOOR * alive, FAINT)
         position = propagator.start()
         propagator.move(position, start)
         position.total = 0.0
         if propagator.varies:
-            return _via(propagator, Estimate.of(self._until_spent(propagator, position)))
+            return _via(propagator, self._until_spent(propagator, position))
+        return self._with_rest(propagator, position)
+
+    def _with_rest(self, propagator: Propagator, position: Position) -> Estimate:
+        """The total so far, and all that is still to come where the timeline repeats."""
         evolution, columns = self._tail(propagator, position)
         rest = evolution.total(columns)
         value = rest.value + position.total
         error = np.where(np.isinf(rest.error) & (rest.value == 0) & (value != 0), 0, rest.error)
         return _via(propagator, Estimate.of(value, error, rest.method))
 
-    def _until_spent(self, propagator: Propagator, position: Position) -> np.ndarray:
-        """March over ever longer horizons, until what survives can add nothing."""
-        chain = self.timeline.chains[0]
-        length = float(position.time) / 16 or 1e-3 / max(
-            exit_rates(chain.rates_at(1.0)).real.max(), 1
-        )
-        stalled, alive = 0, np.inf
-        while stalled < 40 and length < 1e150:
-            propagator.move(position, position.time + Fraction(length))
-            earlier, alive = alive, position.state[:-1].real.sum()
-            if alive * length <= 1e-13 * np.sum(position.total).real or alive < 1e-305:
-                return np.asarray(position.total)
-            stalled = stalled + 1 if alive > earlier * (1 - 1e-9) else 0
-            propagator.floor = max(min(propagator.floor, alive * 1e-15), 1e-305)
-            length *= 4
-        raise AccuracyError(
-            f"the system still survives at t = {float(position.time):g} with probability "
-            f"{alive:.3g}, so its mean life may be infinite. Ask for the reliability at given "
-            "times."
-        )
+    def _until_spent(self, propagator: Propagator, position: Position) -> Estimate:
+        """Go on until the rates settle, or a bound shows that what survives can add nothing."""
+        for outlook in self._outlooks(propagator, position):
+            if outlook.is_constant:
+                frozen = self._frozen_at(position)
+                return frozen._with_rest(frozen._like(propagator), position)
+            mass, total = position.state[:-1].real, np.asarray(position.total)
+            if mass[outlook.havens].any():
+                if total.size > 1:
+                    raise _needs_constant_rates("the time in each state, if it may never fail,")
+                return Estimate.of([np.inf])
+            allowed = _NEGLIGIBLE * total.real[total.real > 0].min(initial=np.inf)
+            if (
+                mass.sum() * position.time <= allowed
+                and not outlook.havens[outlook.can_reach(mass > 0)].any()
+                and (
+                    mass.sum() < SMALLEST or mass.sum() * outlook.longest_life(mass > 0) <= allowed
+                )
+            ):
+                return Estimate.of(total)
+        raise _undecided(position, "its mean life, which may be infinite,")
+
+    def _outlooks(self, propagator: Propagator, position: Position) -> Iterator[Outlook]:
+        """Move `position` on over ever longer horizons, and say at each what lies ahead."""
+        fastest = exit_rates(self.timeline.chains[0].rates_at(1.0)).real.max()
+        length = float(position.time) / 16 or _FIRST_HORIZON / max(fastest, 1)
+        with task("Following the survivors") as report:
+            while position.time + length < FAR:
+                time = max(position.time + Fraction(length), self.timeline.lead_in)
+                propagator.move(position, time)
+                yield Outlook(self.timeline, float(time))
+                report(float(time))
+                length *= 2
+
+    def _frozen_at(self, position: Position) -> "InhomogeneousProcess":
+        return InhomogeneousProcess(self.chain.frozen_at(float(position.time)))
+
+    def _like(self, propagator: Propagator) -> Propagator:
+        return self._until_failure(propagator.quantity, propagator.accumulate)
+
+
+def _undecided(position: Position, what: str) -> AccuracyError:
+    return AccuracyError(
+        f"the system still survives at t = {float(position.time):.3g} with probability "
+        f"{position.state[:-1].real.sum():.3g}, so {what} cannot be settled. Ask for the "
+        "reliability at given times."
+    )
 
 
 def _to_relative_accuracy(
@@ -188,11 +257,11 @@ def _to_relative_accuracy(
         with np.errstate(all="ignore"):
             shares = np.abs(values.real) / scale
         least = shares[shares > 0].min(initial=1.0)
-        if not propagator.varies or propagator.floor <= max(least * 1e-11, 1e-305):
+        if not propagator.varies or propagator.floor <= max(least * 10 * _FLOOR_MARGIN, FAINT):
             return values
-        propagator.floor = max(
-            least * 1e-12 if least > 100 * propagator.floor else propagator.floor**2, 1e-305
-        )
+        # An answer near the floor is noise, and says nothing of how far down to go.
+        is_noise = least < 100 * propagator.floor
+        propagator.floor = max(propagator.floor**2 if is_noise else least * _FLOOR_MARGIN, FAINT)
 
 
 def _via(propagator: Propagator, estimate: Estimate) -> Estimate:

@@ -1,15 +1,22 @@
 """Measures of a chain whose rates are constant."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array, eye_array
 
 from ctmc import solvers
 from ctmc.errors import MeasureError, RangeError
 from ctmc.measures.estimate import Estimate, checked, weighted
 from ctmc.measures.process import FAILURES, Quantity, StateProcess, Times
-from ctmc.solvers import Solution
+from ctmc.solvers.long_run.scaled import ScaledLimit, ScaledPassage
+from ctmc.solvers.solution import Logs, Solution
+from ctmc.solvers.transient.scaled import transient_logs
+
+# A larger chain nearly always has faint states, and is not solved again for each of their sizes.
+_MOST_SCALED_BY_STATE = 20_000
 
 
 class Evolution:
@@ -42,8 +49,10 @@ class Evolution:
         """The mean of each column; without columns, the probability of each state."""
         if times is None:
             if columns is None:
-                return checked(self.limit, lambda: self.recurrent)
-            return weighted(self.limit, columns, lambda: self.recurrent)
+                means = checked(self.limit, lambda: self.recurrent)
+            else:
+                means = weighted(self.limit, columns, lambda: self.recurrent)
+            return self._scaled(means, columns, lambda weights: self._scaled_limit.means(weights))
 
         def possible() -> np.ndarray:
             at_start = (self.initial != 0) & (not accumulate)
@@ -54,14 +63,37 @@ class Evolution:
         found = solvers.transient_values(
             self.rates, self.initial, times, columns, accumulate=accumulate
         )
-        return checked(found, possible)
+        curves = checked(found, possible)
+
+        def logs(weights: csc_array) -> Logs:
+            rows = curves.beyond.any(axis=1) & (times > 0)
+            value, error = np.full((2, len(times), weights.shape[1]), np.nan)
+            if rows.any():
+                value[rows], error[rows] = transient_logs(
+                    self.rates, self.initial, times[rows], weights, accumulate
+                )
+            return Logs(value, error)
+
+        return self._scaled(curves, columns, logs)
+
+    def entries(self) -> Estimate:
+        """The chance that each state is the first one of a closed class."""
+        found = checked(self.passage.entries, lambda: self.recurrent)
+        return self._scaled(found, None, lambda weights: self._scaled_passage.entries(weights))
+
+    def times_in_states(self) -> Estimate:
+        """The mean time in each state before a closed class."""
+        found = checked(self.passage.times, lambda: self.reachable & ~self.recurrent)
+        return self._scaled(found, None, lambda weights: self._scaled_passage.times(weights))
 
     def ending_in(self, states: np.ndarray) -> Estimate:
         """The chance of ending in the mask `states`, which holds whole closed classes."""
         for certain, rest in ((1.0, ~states), (0.0, states)):
             if not self.recurrent[rest].any():
                 return Estimate.of(certain)
-        chance = weighted(self.passage.entries, states[:, None] * 1.0, lambda: self.recurrent)
+        column = states[:, None] * 1.0
+        chance = weighted(self.passage.entries, column, lambda: self.recurrent)
+        chance = self._scaled(chance, column, lambda weights: self._scaled_passage.entries(weights))
         return chance[0].capped()
 
     def total(self, columns: np.ndarray) -> Estimate:
@@ -74,12 +106,37 @@ class Evolution:
             finite = Estimate.of(np.full(len(endless), np.inf), np.inf, times.method)
         else:
             finite = weighted(times, columns, lambda: self.reachable)
+        finite = self._scaled(finite, columns, lambda weights: self._scaled_passage.times(weights))
         return with_endless(finite, endless)
+
+    @cached_property
+    def _scaled_limit(self) -> ScaledLimit:
+        return ScaledLimit(self.rates, self.initial, self.limit, self.recurrent)
+
+    @cached_property
+    def _scaled_passage(self) -> ScaledPassage:
+        return ScaledPassage(self.rates, self.reachable & ~self.recurrent, self.initial)
+
+    def _scaled(
+        self, found: Estimate, columns: np.ndarray | None, solve: Callable[[csc_array], Logs]
+    ) -> Estimate:
+        """With a way to the logarithms: `solve` gives them for the columns that need them."""
+        if columns is None and len(self.initial) > _MOST_SCALED_BY_STATE:
+            return found
+
+        def logs() -> Logs:
+            wanted = np.flatnonzero(np.atleast_2d(found.beyond).any(axis=0))
+            every = eye_array(len(self.initial), format="csc") if columns is None else columns
+            value, error = np.full((2, *found.value.shape), np.nan)
+            value[..., wanted], error[..., wanted] = solve(csc_array(every[:, wanted]))
+            return Logs(value, error)
+
+        return found.scaled_by(logs)
 
 
 def with_endless(finite: Estimate, endless: np.ndarray) -> Estimate:
     value, error = np.where(endless, np.inf, finite.value), np.where(endless, 0, finite.error)
-    return Estimate.of(value, error, finite.method)
+    return replace(finite, value=value, error=error)
 
 
 class HomogeneousProcess(StateProcess):
@@ -121,8 +178,8 @@ class HomogeneousProcess(StateProcess):
         if evolution.recurrent[up].any():
             return Estimate.of(np.full(len(times), np.inf), np.where(alive.value, 0, alive.error))
         lives = solvers.expected_total(evolution.rates, evolution.reachable & up, up * 1.0)
-        rest = evolution.expect(lives.values[:, None], times)[..., 0]
-        return Estimate.of(rest.value, rest.error + lives.error, rest.method) / alive
+        rest = evolution.expect(lives.values[:, None], times)[..., 0] / alive
+        return replace(rest, error=rest.error + lives.error)
 
     def conditional_mttf(self) -> Estimate:
         evolution, down = self.until_failure, self.chain.down
@@ -148,16 +205,18 @@ class HomogeneousProcess(StateProcess):
 
     def time_in_states(self) -> Estimate:
         evolution = self.until_failure
-        finite = checked(
-            evolution.passage.times, lambda: evolution.reachable & ~evolution.recurrent
-        )
-        return with_endless(finite, evolution.recurrent & ~self.chain.down)
+        return with_endless(evolution.times_in_states(), evolution.recurrent & ~self.chain.down)
 
-    def absorption_probabilities(self) -> tuple[np.ndarray, Estimate]:
-        evolution = self.until_failure if self.has_down_state() else self.free
-        states = np.flatnonzero(np.diff(evolution.rates.indptr) == 0)
+    @property
+    def _absorbed(self) -> Evolution:
+        return self.until_failure if self.has_down_state() else self.free
+
+    def absorbing_states(self) -> np.ndarray:
+        states = np.flatnonzero(np.diff(self._absorbed.rates.indptr) == 0)
         if not len(states):
             raise MeasureError("no state is absorbing or down. Mark the down states.")
-        return states, checked(evolution.passage.entries, lambda: evolution.recurrent)[
-            states
-        ].capped()
+        return states
+
+    def absorption_probabilities(self) -> Estimate:
+        states = self.absorbing_states()
+        return self._absorbed.entries()[states].capped()

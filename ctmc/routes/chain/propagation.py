@@ -12,7 +12,7 @@ from scipy.sparse import csgraph, csr_array, diags_array
 
 from ctmc import solvers
 from ctmc.chain.chain import Chain
-from ctmc.chain.switches import switch_times
+from ctmc.chain.outlook import landmarks_of
 from ctmc.chain.timeline import Stretch, Timeline
 from ctmc.errors import LimitError
 from ctmc.measures.process import Quantity
@@ -22,7 +22,9 @@ from ctmc.solvers.time_varying import collocation
 from ctmc.solvers.transient import squaring
 
 MAX_PERIODIC_STATES = 3000
-_MATRIX_STATES = 300
+_MATRIX_STATES = 300  # up to here, a stretch's whole matrix costs less than stepping through it
+_PERIODS_WORTH_A_LARGE_MATRIX = 50
+FIRST_FLOOR = 1e-20  # a probability below this is not followed, until an answer needs it
 
 
 @dataclass
@@ -45,14 +47,16 @@ class Propagator:
     quantity: Quantity | None
     absorbing: bool
     accumulate: bool
-    floor: float = 1e-20
+    floor: float = FIRST_FLOOR
     method: str = "structure"
     error: float = 0.0
     _powers: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.size = self.timeline.chains[0].size + 1
-        self.varies = any(chain.varies for chain in self.timeline.chains)
+        self._reads = self.quantity.reads if self.quantity else ()
+        self._varying = {c for c in self.timeline.chains if c.varies or c.timed(self._reads)}
+        self.varies = bool(self._varying)
         self.rates = cache(self._rates)
         self._equations = cache(self._forward_equations)
         self._crossing = cache(self._crossing_matrices)
@@ -82,7 +86,8 @@ class Propagator:
         period, lead_in = self.timeline.period, self.timeline.lead_in
         if period and not self.varies and self.size <= MAX_PERIODIC_STATES:
             aligned = self.next_period(position.time)
-            if (time - aligned) // period > (1 if self.size <= _MATRIX_STATES else 50):
+            fewest = 1 if self.size <= _MATRIX_STATES else _PERIODS_WORTH_A_LARGE_MATRIX
+            if (time - aligned) // period > fewest:
                 self.move(position, aligned)
                 self._skip(position, (time - lead_in) // period - (aligned - lead_in) // period)
         for stretch in self.timeline.stretches(position.time, time):
@@ -127,7 +132,7 @@ class Propagator:
     def _cross(self, stretch: Stretch, position: Position) -> None:
         assert stretch.end is not None
         chain, length, state = stretch.chain, float(stretch.end - stretch.start), position.state
-        if chain.varies:
+        if chain in self._varying:
             [state], [gained] = self._integrate(stretch, state, np.array([float(stretch.end)]))
         elif self.size <= _MATRIX_STATES or state.ndim == 2:
             matrix, gains = self._crossing(chain, length)
@@ -144,7 +149,7 @@ class Propagator:
 
     def _within(self, stretch: Stretch, position: Position, times: list[Fraction]) -> np.ndarray:
         chain = stretch.chain
-        if not chain.varies:
+        if chain not in self._varying:
             offsets = np.array([float(time - stretch.start) for time in times])
             found = self._expect(
                 chain, position.state, offsets, self.columns(chain), self.accumulate
@@ -180,10 +185,10 @@ class Propagator:
     ) -> tuple[np.ndarray, np.ndarray]:
         chain, start = stretch.chain, float(stretch.start)
         gains = partial(self.columns, chain) if self.accumulate else None
-        switches = switch_times(chain, start, times.max())
+        marks = landmarks_of(chain, self._reads, start, times.max())
         self._note(collocation.METHOD, 1e-13)
-        state = state.astype(complex if chain.scope.nudged else state.dtype)
-        return self._equations(chain).solve(state, start, times, switches, gains, self.floor)
+        state = state.astype(complex if chain.scope.nudge else state.dtype)
+        return self._equations(chain).solve(state, start, times, marks, gains, self.floor)
 
     def _note(self, method: str, error: float) -> None:
         self.method, self.error = joined(self.method, method), self.error + error

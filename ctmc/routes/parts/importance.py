@@ -7,8 +7,8 @@ import numpy as np
 from ctmc.errors import MeasureError
 from ctmc.measures.estimate import Estimate
 from ctmc.measures.process import Times
-from ctmc.routes.independent_parts import FLOW, IndependentProcess
 from ctmc.routes.parts.modules import Flows, Snapshot
+from ctmc.routes.parts.process import FLOW, IndependentProcess
 
 
 def importances(process: IndependentProcess, times: Times) -> dict[str, list[float]]:

@@ -9,7 +9,7 @@ import numpy as np
 from ctmc.components.specification import Lifetime
 from ctmc.expressions import Scope
 
-_SPENT = 1e4  # a cumulative hazard at which every survival probability has underflowed
+_SPENT = 2e4  # a cumulative hazard at which every survival probability has underflowed
 
 
 class Law(NamedTuple):
@@ -88,6 +88,7 @@ def binomial(count: int, law: Law) -> np.ndarray:
     alive = np.arange(count + 1)[:, None]
     steps = np.log(np.arange(count, 0, -1, dtype=np.longdouble) / np.arange(1, count + 1))
     ways = np.append(0, np.cumsum(steps)).astype(float)[:, None]
+    least = np.finfo(law.alive.dtype).smallest_subnormal
     with np.errstate(under="ignore"):
-        up, down = (np.log(np.where(part == 0, 5e-324, part)) for part in law[:2])
+        up, down = (np.log(np.where(part == 0, least, part)) for part in law[:2])
         return np.exp(ways + alive * up + (count - alive) * down)

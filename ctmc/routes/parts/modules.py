@@ -14,8 +14,8 @@ from ctmc.components.generator import blueprint_of
 from ctmc.components.system import System
 from ctmc.measures.process import Quantity
 from ctmc.routes.chain.changing_rates import InhomogeneousProcess
+from ctmc.routes.chain.processes import process_of
 from ctmc.routes.parts.lifetimes import Law, Unit, binomial
-from ctmc.routes.whole_chain import process_of
 from ctmc.solvers.solution import EPSILON, FAINT
 from ctmc.solvers.structure import exit_rates
 
@@ -49,12 +49,14 @@ class Module(Protocol):
     def timeline(self) -> Timeline | None: ...
 
     def snapshot(self, times: np.ndarray, settled: bool, flows: bool) -> Snapshot:
-        """At `times`; if `settled`, at the same place in a period of the long run."""
+        """At `times`; if `settled`, at the same place in a period of the long run. Times in
+        extended precision get chances with its range, which are NaN where that cannot be had."""
 
 
 def module_of(system: System, names: list[str]) -> Module:
     lifetime = system.components[names[0]].lifetime
-    if lifetime is not None and len(names) == 1 and system.fail_while_down:
+    is_alone = len(names) == 1 and system.fail_while_down
+    if lifetime is not None and is_alone and not system.scope.varies(lifetime.rate):
         return LifetimeModule(names[0], system.counts[names[0]], Unit(lifetime, system.scope))
     return ChainModule(system, names)
 
@@ -83,7 +85,7 @@ class LifetimeModule:
         chances = binomial(self.count, law)
         if settled:
             chances = np.round(chances.real)
-        elif self.pace and chances.real.min() < FAINT:
+        elif self.pace and times.dtype == float and chances.real.min() < FAINT:
             chances = np.where(chances.real < FAINT, FAINT * (times > 0), chances)
         convolved = self.unit.spare == "cold_new"
         error = (1e-12 if convolved else 4 * EPSILON) * self.count
@@ -94,7 +96,7 @@ class LifetimeModule:
 class ChainModule:
     def __init__(self, system: System, names: list[str]) -> None:
         blueprint = blueprint_of(system, names)
-        self.chain = Chain(blueprint, system.scope, SpaceCache().space(blueprint, system.scope))
+        self.chain = Chain(blueprint, system.scope, SpaceCache().space(blueprint, [system.scope]))
         self.names, self.process = names, process_of(self.chain)
         self.timeline = getattr(self.process, "timeline", None)
         working = [self.chain.state_values(blueprint.formulas[name]).real for name in names]
@@ -118,7 +120,7 @@ class ChainModule:
 
     def snapshot(self, times: np.ndarray, settled: bool, flows: bool) -> Snapshot:
         quantity = Quantity(lambda chain, time: self._columns(time, flows))
-        process = self.process
+        process, is_wide, times = self.process, times.dtype != float, times.astype(float)
         if not settled:
             found = process.expect(quantity, times)
         elif isinstance(process, InhomogeneousProcess) and process.timeline.period:
@@ -126,11 +128,16 @@ class ChainModule:
         else:
             found = process.expect(quantity, None)[None]
         beyond = np.isinf(found.error)
-        values = np.where(beyond, FAINT, found.value).T + np.zeros(len(times))
+        values, errors = np.where(beyond, FAINT, found.value), found.error[~beyond]
+        if is_wide:
+            logs = found.logs()
+            with np.errstate(under="ignore"):
+                values, errors = np.exp(logs.value.astype(np.longdouble)), logs.error
+        values = values.T + np.zeros(len(times))
         chances, rates = np.split(values, [len(self.counts)])
         before, after = self.counts[self._falls[0].T]
         moves = Flows(before, after, rates) if flows else None
-        error = float(found.error[~beyond].max(initial=0))
+        error = float(errors.max(initial=0))
         return Snapshot(self.names, self.counts, chances, moves, error, found.method)
 
     def _columns(self, time: float | None, flows: bool) -> np.ndarray:

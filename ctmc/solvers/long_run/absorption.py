@@ -42,11 +42,8 @@ def first_passage(rates: csr_array, inside: np.ndarray, initial: np.ndarray) -> 
     if mass == 0:
         return Passage(Solution(times, "structure", 0.0), Solution(entries, "structure", 0.0))
     rates = without_exits(rates, ~inside)
-    visited = inside & reachable(rates, initial != 0)
-    leaks = (rates @ (~inside).astype(float))[visited]
-    restart_rate = np.abs(exit_rates(rates)).max()
-    restarts = initial[visited] / mass * restart_rate
-    cycle = stationary_weights(with_extra_state(restricted(rates, visited), restarts, leaks))
+    visited, restart_rate, looped = restarted(rates, inside, initial)
+    cycle = stationary_weights(looped)
     restart_weight = cycle.values[-1]
     if not abs(restart_weight) * TOLERANCE > cycle.floor:
         times[visited] = np.inf
@@ -64,8 +61,21 @@ def first_passage(rates: csr_array, inside: np.ndarray, initial: np.ndarray) -> 
     error = 2 * cycle.error + float(cycle.floor / abs(restart_weight))
     return Passage(
         Solution(times, cycle.method, error, floor),
-        Solution(entries, cycle.method, error, floor * leaks.real.max()),
+        Solution(entries, cycle.method, error, floor * (rates @ ~inside)[visited].real.max()),
     )
+
+
+def restarted(
+    rates: csr_array, inside: np.ndarray, initial: np.ndarray
+) -> tuple[np.ndarray, float, csr_array]:
+    """The mask of the states visited before leaving `inside`; a rate; and the chain on those states
+    and one more, which stands for all outside and restarts at that rate. Nothing outside may have
+    exits."""
+    visited = inside & reachable(rates, initial != 0)
+    leaks = (rates @ (~inside).astype(float))[visited]
+    rate = np.abs(exit_rates(rates)).max()
+    restarts = initial[visited] / initial[inside].sum() * rate
+    return visited, rate, with_extra_state(restricted(rates, visited), restarts, leaks)
 
 
 def expected_total(rates: csr_array, inside: np.ndarray, gains: np.ndarray) -> Solution:

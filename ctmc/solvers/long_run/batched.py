@@ -2,9 +2,7 @@
 
 import numpy as np
 
-
-class TooMuchFill(Exception):
-    """Solving the chains one at a time would be quicker."""
+from ctmc.planning import Declined
 
 
 def stationary_batch(
@@ -12,7 +10,7 @@ def stationary_batch(
 ) -> np.ndarray:
     """Weights of irreducible chains: a row for each state, and a column for each chain.
 
-    Each rate is an array with an entry for each chain. `budget` limits the array operations.
+    Each rate is an array with an entry for each chain. Declines past `budget` array operations.
     """
     rows: list[dict[int, np.ndarray]] = [{} for _ in range(size)]
     for (source, target), rate in rates.items():
@@ -25,7 +23,7 @@ def stationary_batch(
             if state in row:
                 share = feeders[state][source] = row.pop(state) / total
                 if (budget := budget - len(onward)) < 0:
-                    raise TooMuchFill
+                    raise Declined
                 for target, rate in onward.items():
                     if target != source:
                         row[target] = row[target] + share * rate if target in row else share * rate

@@ -22,7 +22,9 @@ MOST_STATES = 20_000
 _STAGES = 8
 _STEP_TOLERANCE = 2e-11
 _MOST_STEPS = 20_000
-_DENSE_UNKNOWNS = 250
+_DENSE_UNKNOWNS = 250  # up to here, LAPACK beats a sparse factorisation
+_NOTHING_YET = 1e-13  # the share of a rate's exposure that may fall before the first instant
+_LEAST_MASS = 1e-310  # marks a state that has some mass, however little
 
 
 class ForwardEquations:
@@ -58,16 +60,16 @@ class ForwardEquations:
         state: np.ndarray,
         start: float,
         times: np.ndarray,
-        switches: np.ndarray,
+        landmarks: np.ndarray,
         gains: Callable[[float], np.ndarray] | None,
         floor: float,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The state at each of `times`, and the integral of its product with `gains` up to there.
 
-        `switches` are the last instants before the rates jump or bend. Probabilities below
-        `floor` are only held to that absolute accuracy.
+        No step passes over one of the `landmarks`. Probabilities below `floor` are
+        only held to that absolute accuracy.
         """
-        stops = np.unique(np.concatenate([times, switches, np.nextafter(switches, np.inf)]))
+        stops = np.union1d(times, landmarks)
         stops = stops[(stops > start) & (stops <= times.max())]
         total = np.zeros(gains(times.max()).shape[1] if gains else 0, dtype=state.dtype)
         found = [(state, total)]
@@ -103,7 +105,7 @@ class ForwardEquations:
         while time > 1e-300:
             exposure = time * self.rates_at(np.array([time]))[0].real
             peak = np.maximum(peak, exposure)
-            if time < 1e-12 * first_stop and (exposure <= 1e-13 * np.minimum(peak, 1)).all():
+            if time < 1e-12 * first_stop and (exposure <= _NOTHING_YET * np.minimum(peak, 1)).all():
                 return time
             time /= 1e3
         raise ModelError(
@@ -143,10 +145,10 @@ class ForwardEquations:
                 for ys, ts, h in zip((whole, first, second), times, highs - lows, strict=True)
             )
             gained = sum(halves)
-            slack = floor * end * np.abs(gains(end)).max(axis=0) + 1e-310
+            slack = floor * end * np.abs(gains(end)).max(axis=0) + _LEAST_MASS
             allowed = _STEP_TOLERANCE * np.abs(total + gained) + slack
             misfit = max(misfit, np.max(np.abs(gained - rough) / allowed))
-        new = np.where(new.real > 1e-310, new, 1e-310) * possible
+        new = np.where(new.real > _LEAST_MASS, new, _LEAST_MASS) * possible
         return new, gained, float(np.nan_to_num(misfit, nan=1e30))
 
     def _reachable(self, active_mask: bytes, occupied_mask: bytes) -> np.ndarray:

@@ -10,9 +10,11 @@ from typing import Any
 import graphviz
 
 from ctmc import validate
-from ctmc.errors import ModelError, located
+from ctmc.errors import located
 from ctmc.files import PathLike, write_atomically
+from ctmc.measures.catalogue import question
 from ctmc.model.model import Model, compiled
+from ctmc.routes import planner
 from ctmc.views.diagrams.blocks import add_blocks
 from ctmc.views.diagrams.states import FONT, Options, add_states
 
@@ -61,12 +63,12 @@ def draw(
                 validate.choice("way to show rates", rates, ("symbols", "numbers")) == "numbers"
             )
             if not blocks:
-                chances = inside.by_state.state_probabilities(None) if shade else None
+                long_run = question("state_probabilities", by_state=True)
+                chances = planner.answer(inside, long_run) if shade else None
                 add_states(diagram, inside, Options(numbers, shade, around, radius, chances))
-            elif inside.system is not None:
-                add_blocks(diagram, inside.system)
             else:
-                raise ModelError("only a model of components has a block diagram. Draw its states.")
+                add_blocks(diagram, inside.parts("a block diagram"))
+                inside.caution()
     if path is not None:
         write_atomically(
             path, diagram.source if ending == ".dot" else rendered(diagram, str(ending)[1:])

@@ -13,6 +13,7 @@ from scipy.sparse import csgraph
 from ctmc.chain.chain import Chain
 from ctmc.chain.symbolic import Arrow, SymbolicChain
 from ctmc.declaration.compiled import Compiled
+from ctmc.declaration.dependence import Role
 from ctmc.errors import LimitError, ModelError
 from ctmc.expressions import ONE, ZERO, Apply, Expr, apply, substitute
 from ctmc.measures.estimate import Estimate
@@ -51,9 +52,10 @@ def add_states(graph: Any, inside: Compiled, options: Options) -> None:
     chain = inside.chain
     shown, depths = _selection(chain, options)
     # A derived parameter keeps its name; one that counts units is a number in each state.
-    keep = (
-        set() if options.numbers else chain.scope.definitions.keys() - inside.shaping_parameters()
-    )
+    # One that a phase changes has no one value to show.
+    counts = inside.dependence.having(Role.SHAPING)
+    keep = set() if options.numbers else chain.scope.definitions.keys() - counts
+    keep |= inside.dependence.phased
     every = [a for a in SymbolicChain(chain, keep).arrows(shown) if not _never(chain, a)]
     left = {arrow.source for arrow in every if arrow.source != arrow.target}
     arrows = _merged(chain, [arrow for arrow in every if arrow.target in shown], depths)
@@ -160,8 +162,9 @@ def _merged(
     chain: Chain, arrows: list[Arrow], depths: np.ndarray
 ) -> dict[tuple[int, int, str], str]:
     """One label for each pair of states and kind of arrow."""
-    if not chain.varies:
-        chain.weights()  # refuses rates that are not valid
+    for phase in [chain.in_phase(phase) for phase in chain.blueprint.phases] or [chain]:
+        if not phase.varies:
+            phase.weights()  # refuses rates that are not valid
     weights: dict[tuple[int, int, str], dict[str | None, list[Expr]]] = {}
     for arrow in arrows:
         key = arrow.source, arrow.target, _kind(chain, arrow, depths)

@@ -5,6 +5,7 @@ import numpy as np
 from ctmc import solvers
 from ctmc.declaration.compiled import Compiled
 from ctmc.errors import MeasureError
+from ctmc.routes import whole_chain
 from ctmc.routes.chain.constant_rates import HomogeneousProcess
 
 _MOST_ROWS = 8
@@ -12,8 +13,9 @@ Rows = list[list[str]]
 
 
 def down_states(inside: Compiled) -> Rows:
-    inside.by_state.require_down_state()
-    chances = inside.by_state.state_probabilities(None).value * inside.chain.down
+    process = whole_chain.process(inside)
+    process.require_down_state()
+    chances = process.state_probabilities(None).value * inside.chain.down
     names = inside.chain.names
     rows = [[names[s], f"{chances[s]:.4g}", share] for s, share in _largest(chances)]
     return [["Down state", "Long-run probability", "Share"], *rows]
@@ -22,7 +24,7 @@ def down_states(inside: Compiled) -> Rows:
 def failures(inside: Compiled) -> Rows:
     """A transition's share is its frequency times the mean outage that follows it. Where the
     system stays down, it is the chance that this transition is the first failure."""
-    process, chain = inside.by_state, inside.chain
+    process, chain = whole_chain.process(inside), inside.chain
     process.require_down_state()
     if not isinstance(process, HomogeneousProcess):
         raise MeasureError(

@@ -12,14 +12,17 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from ctmc.errors import CtmcError, LimitError, MeasureError, located
+from ctmc.declaration.cautions import cautions
+from ctmc.errors import CtmcError, LimitError, MeasureError, NoComponents, located
 from ctmc.files import PathLike, write_atomically
 from ctmc.formats.toml_writer import write_toml
 from ctmc.measures.catalogue import question
+from ctmc.measures.estimate import Estimate
 from ctmc.model.model import Model, compiled
 from ctmc.model.results import error_of
 from ctmc.model.table import Table, cell_text, shown_cells
 from ctmc.progress import time_limit
+from ctmc.routes import planner
 from ctmc.studies.components import importance, phase_fits
 from ctmc.studies.sensitivities import sensitivity
 from ctmc.views.diagrams.rendering import Diagram, draw, inline_svg
@@ -27,7 +30,7 @@ from ctmc.views.diagrams.states import MAX_STATES, Options, add_states
 from ctmc.views.horizons import life_span, settling_span
 from ctmc.views.plots import picture, plot_curves, plot_sensitivity
 from ctmc.views.report import causes
-from ctmc.views.summary import Summary
+from ctmc.views.summary import Figure, Summary
 
 SECONDS_PER_PART = 15
 _LONGEST_FORMULA = 160
@@ -48,10 +51,16 @@ class Part:
 
 def report(model: Model, path: PathLike) -> None:
     """Write a self-contained HTML page with the model's answers, diagram, curves and source."""
-    inside = compiled(model)
-    with located(inside.declared.source):
-        page = _Report(model).page()
+    write_report(model, path)
+
+
+def write_report(model: Model, path: PathLike) -> list[Figure]:
+    """Also returns the page's main answers."""
+    with located(compiled(model).declared.source):
+        content = _Report(model)
+        page = content.page()
     write_atomically(path, page)
+    return content.figures
 
 
 class _Report:
@@ -69,28 +78,19 @@ class _Report:
         self.repairable = down is not None and bool(down.value)
 
     def page(self) -> str:
-        parts, model = self.inside.system is not None, self.model
+        model = self.model
         main = "unavailability" if self.repairable else "mttf"
         sections = {
             "Diagram": [
                 *self._parts("States", self._diagram),
-                *(self._parts("Blocks", self._blocks) if parts else []),
+                *self._parts("Blocks", self._blocks),
             ],
             "Over time": [
                 *self._parts("Availability", self._availability),
                 *self._parts("Reliability", self._reliability),
             ],
             "What causes the downtime": [
-                *(
-                    self._table(
-                        "Components",
-                        lambda: _cells(
-                            importance(model, None if self.repairable else model.mttf())
-                        ),
-                    )
-                    if parts
-                    else []
-                ),
+                *self._table("Components", self._importance),
                 *self._table("Down states", lambda: causes.down_states(self._with_states())),
                 *self._table("Transitions into them", lambda: causes.failures(self._with_states())),
             ],
@@ -129,6 +129,8 @@ class _Report:
             name=model.name or "Model",
             size=self.inside.size(),
             figures=self.figures,
+            start=self.inside.declared.assumed_start,
+            cautions=list(cautions(self.inside.declared, self.inside.dependence)),
             sections=sections,
             source=source[:_LONGEST_SOURCE]
             + "\n# The rest is left out for its length." * (len(source) > _LONGEST_SOURCE),
@@ -142,11 +144,17 @@ class _Report:
                 f"it would take over {SECONDS_PER_PART} seconds. Ask for it by itself.",
             ):
                 return make()
+        except NoComponents:
+            return []
         except CtmcError as error:
             return [Part(title, reason=str(error).removeprefix(f"{self.inside.declared.source}: "))]
 
     def _table(self, title: str, make: Callable[[], list[list[str]]]) -> list[Part]:
         return self._parts(title, lambda: [Part(title, cells=make())])
+
+    def _importance(self) -> list[list[str]]:
+        self.inside.parts("importance")
+        return _cells(importance(self.model, None if self.repairable else self.model.mttf()))
 
     def _with_states(self) -> Any:
         if not self.inside.size_is_cheap:
@@ -165,15 +173,12 @@ class _Report:
     def _diagram(self) -> list[Part]:
         inside, chances, hover = self._with_states(), None, ""
         with suppress(MeasureError, LimitError):
-            if self.repairable or not self.summary.has_down_states:
-                chances, hover = inside.by_state.state_probabilities(None), "in the long run"
+            if self.repairable or not inside.has_down_states:
+                chances, hover = self._chances(None), "in the long run"
         with suppress(CtmcError):
             if chances is None:
                 time = life_span(self.model) / 3
-                chances, hover = (
-                    inside.by_state.state_probabilities(np.array([time]))[0],
-                    f"at t = {time:.3g}",
-                )
+                chances, hover = self._chances(time)[0], f"at t = {time:.3g}"
         around = (
             inside.chain.names[int(inside.chain.initial.argmax())]
             if inside.chain.size > MAX_STATES // 2
@@ -200,6 +205,9 @@ class _Report:
             )
         ]
 
+    def _chances(self, time: float | None) -> Estimate:
+        return planner.answer(self.inside, question("state_probabilities", time, by_state=True))
+
     def _blocks(self) -> list[Part]:
         diagram = draw(self.model, blocks=True)
         diagram.graph_attr["id"] = "blocks"
@@ -212,7 +220,7 @@ class _Report:
 
     def _curve(self, measure: str, span: float, caption: str) -> list[Part]:
         times = np.linspace(0, span, 301)
-        found = question(measure, times[-1:]).ask(self.inside.process)
+        found = planner.answer(self.inside, question(measure, times[-1:]))
         image = _image(partial(plot_curves, self.model, measure, times, log=False))
         self.methods.append(
             [

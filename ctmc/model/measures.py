@@ -1,0 +1,183 @@
+"""The methods that ask a model for its measures."""
+
+from collections.abc import Sequence
+from typing import overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ctmc.declaration.compiled import Compiled
+from ctmc.errors import located
+from ctmc.measures.catalogue import BY_STATE, Question, question
+from ctmc.model.results import Result, StateValues, result_of
+from ctmc.routes import planner, whole_chain
+
+Several = Sequence[float] | np.ndarray
+
+
+class Measures:
+    _compiled: Compiled
+
+    def solve(self, measure: str, times: ArrayLike | None = None) -> Result:
+        """Any measure by name, with the method that was used and the error."""
+        with located(self._compiled.declared.source):
+            asked = question(measure, times, by_state=True)
+            found, states = planner.answer(self._compiled, asked), states_of(self._compiled, asked)
+            if asked.times is not None and np.ndim(times) == 0:  # type: ignore[arg-type]
+                return result_of(measure, float(asked.times[0]), found[0], states)
+            return result_of(measure, asked.times, found, states)
+
+    @overload
+    def availability(self, times: float | None = None) -> float: ...
+    @overload
+    def availability(self, times: Several) -> np.ndarray: ...
+    def availability(self, times: ArrayLike | None = None) -> float | np.ndarray:
+        """The probability of being up."""
+        return self.solve("availability", times).value
+
+    @overload
+    def unavailability(self, times: float | None = None) -> float: ...
+    @overload
+    def unavailability(self, times: Several) -> np.ndarray: ...
+    def unavailability(self, times: ArrayLike | None = None) -> float | np.ndarray:
+        """The probability of being down."""
+        return self.solve("unavailability", times).value
+
+    @overload
+    def interval_availability(self, times: float | None = None) -> float: ...
+    @overload
+    def interval_availability(self, times: Several) -> np.ndarray: ...
+    def interval_availability(self, times: ArrayLike | None = None) -> float | np.ndarray:
+        """The mean availability from 0 to each time."""
+        return self.solve("interval_availability", times).value
+
+    @overload
+    def interval_unavailability(self, times: float | None = None) -> float: ...
+    @overload
+    def interval_unavailability(self, times: Several) -> np.ndarray: ...
+    def interval_unavailability(self, times: ArrayLike | None = None) -> float | np.ndarray:
+        """The mean unavailability from 0 to each time: PFDavg, for a safety function."""
+        return self.solve("interval_unavailability", times).value
+
+    @overload
+    def reliability(self, times: float | None = None) -> float: ...
+    @overload
+    def reliability(self, times: Several) -> np.ndarray: ...
+    def reliability(self, times: ArrayLike | None = None) -> float | np.ndarray:
+        """The probability of no visit to a down state so far."""
+        return self.solve("reliability", times).value
+
+    @overload
+    def unreliability(self, times: float | None = None) -> float: ...
+    @overload
+    def unreliability(self, times: Several) -> np.ndarray: ...
+    def unreliability(self, times: ArrayLike | None = None) -> float | np.ndarray:
+        """The probability of a visit to a down state so far."""
+        return self.solve("unreliability", times).value
+
+    @overload
+    def density(self, times: float) -> float: ...
+    @overload
+    def density(self, times: Several) -> np.ndarray: ...
+    def density(self, times: ArrayLike) -> float | np.ndarray:
+        """The probability density of the time to the first failure."""
+        return self.solve("density", times).value
+
+    @overload
+    def hazard(self, times: float) -> float: ...
+    @overload
+    def hazard(self, times: Several) -> np.ndarray: ...
+    def hazard(self, times: ArrayLike) -> float | np.ndarray:
+        """The density over the reliability."""
+        return self.solve("hazard", times).value
+
+    @overload
+    def mean_residual_life(self, times: float) -> float: ...
+    @overload
+    def mean_residual_life(self, times: Several) -> np.ndarray: ...
+    def mean_residual_life(self, times: ArrayLike) -> float | np.ndarray:
+        """The mean further time to failure, given none so far."""
+        return self.solve("mean_residual_life", times).value
+
+    def mttf(self) -> float:
+        """The mean time to the first down state; infinite if failure is not certain."""
+        return self.solve("mttf").value
+
+    def conditional_mttf(self) -> float:
+        """The mean time to the first down state, given that one is reached."""
+        return self.solve("conditional_mttf").value
+
+    def failure_probability(self) -> float:
+        """The probability of ever failing."""
+        return self.solve("failure_probability").value
+
+    @overload
+    def failure_frequency(self, times: float | None = None) -> float: ...
+    @overload
+    def failure_frequency(self, times: Several) -> np.ndarray: ...
+    def failure_frequency(self, times: ArrayLike | None = None) -> float | np.ndarray:
+        """Failures per unit time. In the long run this is a safety function's PFH."""
+        return self.solve("failure_frequency", times).value
+
+    def mut(self) -> float:
+        """The mean up time in the long run."""
+        return self.solve("mut").value
+
+    def mdt(self) -> float:
+        """The mean down time in the long run."""
+        return self.solve("mdt").value
+
+    def mtbf(self) -> float:
+        """The mean time between failures: MUT plus MDT."""
+        return self.solve("mtbf").value
+
+    def fractile(self, level: float) -> float:
+        """The time at which reliability falls to `level`."""
+        return self.solve(f"fractile:{level}").value
+
+    @overload
+    def reward(self, name: str, times: float | None = None) -> float: ...
+    @overload
+    def reward(self, name: str, times: Several) -> np.ndarray: ...
+    def reward(self, name: str, times: ArrayLike | None = None) -> float | np.ndarray:
+        """The expected rate at which a reward is earned."""
+        return self.solve(f"reward:{name}", times).value
+
+    @overload
+    def accumulated_reward(self, name: str, times: float) -> float: ...
+    @overload
+    def accumulated_reward(self, name: str, times: Several) -> np.ndarray: ...
+    def accumulated_reward(self, name: str, times: ArrayLike) -> float | np.ndarray:
+        """The expected total of a reward from 0 to each time."""
+        return self.solve(f"accumulated_reward:{name}", times).value
+
+    @overload
+    def probability(self, condition: str, times: float | None = None) -> float: ...
+    @overload
+    def probability(self, condition: str, times: Several) -> np.ndarray: ...
+    def probability(self, condition: str, times: ArrayLike | None = None) -> float | np.ndarray:
+        """The probability of a state, of a label, or of a condition on the variables."""
+        return self.solve(f"probability:{condition}", times).value
+
+    def steady_state(self) -> StateValues:
+        """The probability of each state in the long run."""
+        return self.solve("state_probabilities").value
+
+    def state_probabilities(self, times: ArrayLike) -> StateValues:
+        """The probability of each state at the given times."""
+        return self.solve("state_probabilities", times).value
+
+    def time_in_states(self) -> StateValues:
+        """The mean time spent in each state before the first failure."""
+        return self.solve("time_in_states").value
+
+    def absorption_probabilities(self) -> StateValues:
+        """The probability of ending in each absorbing state, once the down states absorb too."""
+        return self.solve("absorption_probabilities").value
+
+
+def states_of(inside: Compiled, asked: Question) -> Sequence[str] | None:
+    """The states that the answer is for, if it has a value for each."""
+    if asked.name == "absorption_probabilities":
+        return inside.chain.names.subset(whole_chain.process(inside).absorbing_states())
+    return inside.chain.names if asked.name in BY_STATE else None
