@@ -77,7 +77,7 @@ def is_safe(expression: Expr, real: frozenset[str] = frozenset()) -> bool:
     if operator in COMPARISONS:
         return all(_keeps_order(operand, real) for operand in operands)
     if operator == "+" and not all(_is_positive(operand, real) for operand in operands):
-        return False
+        return len(operands) == 2 and all(_is_exact(operand, real) for operand in operands)
     if operator == "^":
         exponent = operands[1]
         mild = isinstance(exponent, Number) and abs(exponent.value) <= _MILD_EXPONENT
@@ -99,6 +99,15 @@ def is_whole(expression: Expr, real: Collection[str] = ()) -> bool:
     return (is_condition(expression) or operator in keeps_whole) and all(
         is_whole(operand, real) for operand in operands
     )
+
+
+def _is_exact(term: Expr, real: frozenset[str]) -> bool:
+    """Whether a double holds it with no rounding at all."""
+    if isinstance(term, Number):
+        return to_float(term.value) == term.value
+    if isinstance(term, Apply) and term.operator == "neg":
+        return _is_exact(term.operands[0], real)
+    return term == Name(TIME) or is_whole(term, real)
 
 
 def _keeps_order(operand: Expr, real: frozenset[str]) -> bool:

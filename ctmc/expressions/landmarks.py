@@ -42,6 +42,16 @@ class _Panels:
         found = enclose(expression, ranges | {TIME: times or Interval(self.lows, self.highs)})
         return Interval(*(np.broadcast_to(end, self.lows.shape) for end in found))
 
+    def tight_bounds(self, smooth: Expr) -> Interval:
+        """By the mean value theorem too, which does not suffer where `t` occurs many times."""
+        middles, plain = (self.lows + self.highs) / 2, self.bounds(smooth)
+        centre = self.bounds(smooth, Interval(middles, middles))
+        steepest = np.abs(self.bounds(differentiate(smooth, TIME))).max(axis=0)
+        reach = steepest * (self.highs - self.lows) / 2
+        return Interval(
+            np.fmax(plain.low, centre.low - reach), np.fmin(plain.high, centre.high + reach)
+        )
+
     def values(self, expression: Expr, times: np.ndarray) -> np.ndarray:
         return np.nan_to_num(evaluate_accurately(expression, {**self.cases, TIME: times}))
 
@@ -143,17 +153,17 @@ def _gentleness(node: Apply) -> Callable[[_Panels], np.ndarray] | None:
     """For an operation that can make a narrow peak of a smooth operand: where it does not."""
     operator, first, last = node.operator, node.operands[0], node.operands[-1]
     if operator in ("exp", "gamma"):
-        return lambda panels: _is_gentle_exponent(panels.bounds(first))
+        return lambda panels: _is_gentle_exponent(panels.tight_bounds(first))
     if operator == "/" and not _is_power_of_time(last):
-        return lambda panels: _is_gentle_divisor(panels.bounds(last))
+        return lambda panels: _is_gentle_divisor(panels.tight_bounds(last))
     if operator != "^" or _is_power_of_time(node):
         return None
     if isinstance(last, Number) and -2 <= last.value < 0:
-        return lambda panels: _is_gentle_divisor(panels.bounds(first))
+        return lambda panels: _is_gentle_divisor(panels.tight_bounds(first))
     if isinstance(last, Number) and 0 <= last.value <= _EXPONENT_SWING:
         return None
     exponent = apply("*", last, apply("log", apply("abs", first)))
-    return lambda panels: _is_gentle_exponent(panels.bounds(exponent))
+    return lambda panels: _is_gentle_exponent(panels.tight_bounds(exponent))
 
 
 def _is_power_of_time(node: Expr) -> bool:

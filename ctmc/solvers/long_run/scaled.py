@@ -18,7 +18,7 @@ from ctmc.solvers.structure import closed_classes, exit_rates, restricted, witho
 
 _DEPTH = 1e-270  # of one layer, relative to its largest weight
 _MARGIN = 1e13  # how far a weight must stand above what is unknown
-_MOST_LAYERS = 200
+_MOST_LAYERS = 2000
 _MOST_STATES_SOLVED = 5_000_000
 
 
