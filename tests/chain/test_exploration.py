@@ -10,6 +10,7 @@ from ctmc.chain.exploration.compiled import explore_compiled
 from ctmc.chain.exploration.levels import explore_levels
 from ctmc.chain.exploration.program import program_of
 from ctmc.model.model import compiled
+from ctmc.planning import preferring
 from tests.oracles import close
 
 GUARDS = [
@@ -124,3 +125,14 @@ def test_the_limits_on_states(monkeypatch):
     monkeypatch.setenv("CTMC_MAX_STATES", "5000")
     with pytest.raises(ctmc.LimitError, match="5,000 states"):
         ctmc.example("machine_repair").with_parameters(M=10**6).mttf()
+
+
+@pytest.mark.parametrize("explorer", ["levels", "compiled explorer"])
+@pytest.mark.parametrize(
+    ("guard", "update", "states"),
+    [("n * 0.7 < 2.1", "n + 1", 4), ("n < 9", "(n + 1) * 0.1 * 10", 10), ("n < 9", "n + 1", 10)],
+)
+def test_decimals_are_exact_in_guards_and_updates(explorer, guard, update, states):
+    model = ctmc.Model().variable("n", max=9).rule(when=guard, rate=1, set={"n": update})
+    with preferring(explorer):
+        assert len(model.states) == states

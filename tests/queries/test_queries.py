@@ -93,3 +93,27 @@ def test_queries_on_any_model(name):
 def test_bad_queries(write, query, message):
     with pytest.raises(ctmc.CtmcError, match=message):
         ctmc.query(ctmc.load(write("chain.sm", CHAIN)), query)
+
+
+COVERED = """ctmc
+const double c = 1;
+module m
+  x : [0..3];
+  [] x=0 -> c : (x'=1) + (1-c) : (x'=2);
+  [] x=1 -> 9 : (x'=3);
+  [] x=3 -> 1-c : (x'=0);
+endmodule
+"""
+
+
+def test_a_rate_of_zero_leads_nowhere(write, cli):
+    queries = ("filter(min, P=? [ F x=3 ])", "filter(count, true)", 'P=? [ F "deadlock" ]')
+    found = cli("query", write("covered.sm", COVERED), *queries, "--json")
+    assert [row["value"] for row in found["results"]] == [1, 3, 1]
+    assert (found["states"], found["transitions"]) == (3, 2)
+
+
+def test_decimals_are_exact_in_queries(write):
+    model = ctmc.load(write("chain.sm", CHAIN))
+    [found] = ctmc.query(model, "filter(count, s * 0.7 < 2.1 & P>=0 [ F s=2 ])")
+    assert found.value == 3
