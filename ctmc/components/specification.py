@@ -14,14 +14,27 @@ POLICIES = ("preemptive", "priority", "fcfs")
 STRUCTURE_FUNCTIONS = dict.fromkeys(("series", "parallel", "at_least"))
 _TEST_KEYS = ("first_test", "test_coverage", "full_test_interval", "staggered")
 _MODE_KEYS = (
-    *("rate", "mttf", "life", "repair", "mttr", "repair_time", "crew", "common_cause"),
-    *("test_interval", *_TEST_KEYS),
+    "rate",
+    "mttf",
+    "life",
+    "repair",
+    "mttr",
+    "repair_time",
+    "crew",
+    "common_cause",
+    "test_interval",
+    *_TEST_KEYS,
 )
 _DEPENDENCE_KEYS = ("active", "standby", "backs_up", "switch_failure", "switch_repair")
 _IMPROVEMENT_KEYS = ("spare", "hazard_factor", "scale_factor")
 _COMPONENT_KEYS = (
-    *("count", "modes", "weibull", "load_sharing"),
-    *(*_MODE_KEYS, *_DEPENDENCE_KEYS, *_IMPROVEMENT_KEYS),
+    "count",
+    "modes",
+    "weibull",
+    "load_sharing",
+    *_MODE_KEYS,
+    *_DEPENDENCE_KEYS,
+    *_IMPROVEMENT_KEYS,
 )
 
 

@@ -12,10 +12,27 @@ from ctmc.model.model import Model
 
 FORMAT_VERSION = 1
 _KEYS = (
-    *("format", "name", "time_unit", "parameters", "states", "transitions", "initial"),
-    *("variables", "rules", "components", "crews", "structure", "fail_while_down"),
-    *("down", "up", "labels", "rewards", "transition_rewards", "stop_when_down"),
-    *("schedules", "phases"),
+    "format",
+    "name",
+    "time_unit",
+    "parameters",
+    "states",
+    "transitions",
+    "initial",
+    "variables",
+    "rules",
+    "components",
+    "crews",
+    "structure",
+    "fail_while_down",
+    "down",
+    "up",
+    "labels",
+    "rewards",
+    "transition_rewards",
+    "stop_when_down",
+    "schedules",
+    "phases",
 )
 _EVENT_KEYS = ("name", "rate", "at", "probability")
 _TOP_KEYS = ("down", "up", "initial", "transitions", "structure", "stop_when_down", "time_unit")

@@ -43,7 +43,11 @@ class Model(Measures, Builder):
     ) -> Self:
         """The graph reached from `initial`. `successors(state)` yields (state, rate) pairs, or
         triples that add the transition's name. A state's name is `str(state)`."""
-        model = cls(name, parameters=parameters, time_unit=time_unit).add_states(initial)
+        model = (
+            cls(name, parameters=parameters, time_unit=time_unit)
+            .add_states(initial)
+            .start_in(initial)
+        )
         states, moves = explore_successors(initial, successors)
         for source, target, rate, event in moves:
             model.transition(source, target, rate, name=event)
@@ -88,7 +92,9 @@ class Model(Measures, Builder):
         return (rates - diags_array(exit_rates(rates))).tocsr()
 
     def __repr__(self) -> str:
-        return f"<Model {self.name!r}, declared by {self._declared.form or 'nothing yet'}>"
+        form, start = self._declared.form or "nothing yet", self._declared.assumed_start
+        assumed = "" if start is None else f", taken to start in {start!r}"
+        return f"<Model {self.name!r}, declared by {form}{assumed}>"
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
         return {kind: shown for view in model_views for kind, shown in view(self).items()}

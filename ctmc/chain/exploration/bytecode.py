@@ -11,8 +11,31 @@ from ctmc.expressions.nodes import COMPARISONS
 from ctmc.jit import inner_kernel
 
 _OPERATORS = (
-    *("+", "*", "neg", "<", "<=", "==", "!=", "and", "or", "not", "if", "min", "max", "/", "^"),
-    *("mod", "floor", "ceil", "abs", "exp", "log", "sqrt", "gamma", "sin", "cos"),
+    "+",
+    "*",
+    "neg",
+    "<",
+    "<=",
+    "==",
+    "!=",
+    "and",
+    "or",
+    "not",
+    "if",
+    "min",
+    "max",
+    "/",
+    "^",
+    "mod",
+    "floor",
+    "ceil",
+    "abs",
+    "exp",
+    "log",
+    "sqrt",
+    "gamma",
+    "sin",
+    "cos",
 )
 (ADD, MULTIPLY, NEGATE, LESS, AT_MOST, EQUAL, UNEQUAL, AND, OR, NOT, IF, MIN, MAX) = range(13)
 (DIVIDE, POWER, MOD, FLOOR, CEIL, ABS, EXP, LOG, SQRT, GAMMA, SIN, COS) = range(13, 25)

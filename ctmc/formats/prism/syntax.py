@@ -192,8 +192,12 @@ def _from_the_left(items: list[Any]) -> Expr:
 
 
 _FUNCTIONS = {
-    **{"floor": "floor(a)", "ceil": "ceil(a)", "round": "floor(a + 0.5)"},
-    **{"pow": "a^b", "mod": "mod(a, b)", "log": "log(a) / log(b)"},
+    "floor": "floor(a)",
+    "ceil": "ceil(a)",
+    "round": "floor(a + 0.5)",
+    "pow": "a^b",
+    "mod": "mod(a, b)",
+    "log": "log(a) / log(b)",
 }
 
 

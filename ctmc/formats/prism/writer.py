@@ -227,12 +227,12 @@ class _Writer:
         if operator in ("min", "max", "floor", "ceil"):
             return f"{operator}({', '.join(parts)})"
         forms = {
-            **{"neg": "(-{0})", "abs": "max({0}, -{0})", "sqrt": "pow({0}, 0.5)"},
-            **{
-                "^": "pow(1.0 * {0}, {1})",
-                "exp": f"pow({math.e}, {{0}})",
-                "log": f"log({{0}}, {math.e})",
-            },
+            "neg": "(-{0})",
+            "abs": "max({0}, -{0})",
+            "sqrt": "pow({0}, 0.5)",
+            "^": "pow(1.0 * {0}, {1})",
+            "exp": f"pow({math.e}, {{0}})",
+            "log": f"log({{0}}, {math.e})",
             "mod": "({0} - {1} * floor({0} / {1}))",
         }
         if operator in forms:
