@@ -24,11 +24,13 @@ from ctmc.solvers.solution import FAINT, TOLERANCE
 
 # A derivative is taken a hair's breadth from the parameter's value, so that a rate of 0 or a chance
 # of 1 leaves the chain all the transitions that a change would bring. These are the breadths,
-# relative to the value. Where the first could have mattered, the next shows whether it has.
-_SHIFTS = tuple(Fraction(1, 2**bits) for bits in (73, 146, 292))
+# relative to the value. Where the first could have mattered, the next shows whether it has,
+# and since each rounds differently, how many digits have cancelled.
+_SHIFTS = tuple(Fraction(1, 10**digits) for digits in (22, 44, 88))
 _STEP = 2.0**-27  # of the shift: the complex step's own error is the square of this
 _SAME_VALUE = 1e-6  # a measure that the shift moves by more, and not by its slope, has jumped
 _SUSPECT_ELASTICITY = 1e-18  # the first shift could make one so small out of nothing
+_SCATTER = 30  # two roundings seldom agree this much better than either does with the truth
 _TREND = 100  # a slope that changes by this factor from shift to shift has no finite limit but 0
 
 
@@ -147,8 +149,9 @@ def _derivative(
         earlier, found = found, _shifted(inside, name, value, side * unit * shift, asked, measured)
         with np.errstate(all="ignore"):
             growth = np.where(found.value == earlier.value, 1, found.value / earlier.value)
+        error = np.minimum(found.error + _SCATTER * np.abs(growth - 1), 1)
         if not found.jumps.any() and (np.abs(growth - 1) <= found.error + TOLERANCE).all():
-            return found
+            return found._replace(error=error)
     if found.jumps.any() or (np.abs(growth) > _TREND).any():
         how = "jumps" if found.jumps.any() else "has an infinite slope"
         raise MeasureError(
@@ -156,8 +159,8 @@ def _derivative(
             f"Give {name} {'another' if value else 'a positive'} value."
         )
     vanishes = np.abs(growth) < 1 / _TREND
-    error = np.where(vanishes, 0, np.minimum(found.error + np.abs(growth - 1), 1))
-    return found._replace(value=np.where(vanishes, 0, found.value), error=error)
+    value_at_edge = np.where(vanishes, 0, found.value)
+    return found._replace(value=value_at_edge, error=np.where(vanishes, 0, error))
 
 
 def _shifted(
