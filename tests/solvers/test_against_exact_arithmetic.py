@@ -6,6 +6,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from ctmc import solvers
+from ctmc.planning import Declined
 from ctmc.solvers.long_run.batched import stationary_batch
 from ctmc.solvers.long_run.dense_elimination import eliminate_dense
 from ctmc.solvers.long_run.dissection import dissect
@@ -130,7 +131,7 @@ def test_uniformisation_on_stiff_chains_is_right_or_gives_up(chain, absorbs, exp
         found = uniformisation.expected_rewards(
             sparse(*chain), each[0], np.array([time]), each, accumulate, 1e7
         )
-    except uniformisation.OverBudget:
+    except Declined:
         assume(False)
     within_claimed_error(found, [exact_exponential(*chain, time, accumulate)[0]])
 

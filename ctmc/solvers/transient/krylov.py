@@ -40,9 +40,10 @@ def fronts_of(rates: csr_array) -> Fronts | None:
     )
 
 
-def in_span(times: np.ndarray) -> np.ndarray:
-    """The mask of the times that one factorisation serves."""
-    return times >= times.max() / _SPAN
+def cost(fronts: Fronts) -> float:
+    """Of one span of times: a factorisation, the solves with it, and the small dense problems."""
+    solve = 2 * fronts.entries + 100 * len(fronts.order)
+    return float(fronts.work.sum() / 4 + SOLVES * solve + 3e7)
 
 
 def by_krylov(
@@ -53,7 +54,23 @@ def by_krylov(
     rewards: np.ndarray,
     accumulate: bool,
 ) -> Solution:
-    """See `transient_values`. The error is infinite at each time where it did not converge."""
+    """See `transient_values`. The error is infinite at each time that it has not answered."""
+    span = times >= times.max() / _SPAN
+    values = np.zeros((len(times), rewards.shape[1]))
+    errors = np.full(values.shape, np.inf)
+    found = _one_span(rates, fronts, initial, times[span], rewards, accumulate)
+    values[span], errors[span] = found.values, found.error
+    return Solution(values, METHOD, errors)
+
+
+def _one_span(
+    rates: csr_array,
+    fronts: Fronts,
+    initial: np.ndarray,
+    times: np.ndarray,
+    rewards: np.ndarray,
+    accumulate: bool,
+) -> Solution:
     size, shift = len(initial), _SHIFT / (times.max() ** 0.6 * times.min() ** 0.4)
     failed = np.full((len(times), rewards.shape[1]), np.inf)
     leaky = _leaky(rates, shift)

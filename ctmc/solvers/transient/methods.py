@@ -1,23 +1,33 @@
 """The state of a chain at given times: by whichever method costs least."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ctmc.errors import AccuracyError
+from ctmc.planning import Declined, Offer, choose, is_preferred
+from ctmc.solvers import costs
 from ctmc.solvers.solution import Solution, joined
 from ctmc.solvers.structure import exit_rates, reachable, restricted, with_extra_state
 from ctmc.solvers.transient.squaring import by_squaring, by_squaring_from_each
 
-MOST_SQUARED_STATES = 6000
-# Costs are counted in visits to one transition, which is what a jump makes of each.
-_MULTIPLICATIONS_PER_VISIT = 15
-_COST_OF_LOADING_NUMBA = 2e8
-_MOST_VISITS = 3e11
-_STIFF_JUMPS = 20_000  # with fewer, it does not pay even to look at the cost of eliminating
+if TYPE_CHECKING:
+    from ctmc.solvers.long_run.dissection import Fronts
+
+MOST_SQUARED_STATES = 6000  # 288 MB a matrix
+_TAYLOR_VISITS = 40.0  # for each start and transition: about 20 terms, each read and written
+_STIFF_JUMPS = 20_000  # with fewer, it does not pay even to look at the cost of factorising
+_OCCUPIED_SHARE = 0.25  # only part of a large chain carries mass, and it may settle early
+_STAYS_TO_SETTLE = 25  # exp(-25) is the accuracy wanted
+_CURVE_SPAN = 10  # times further apart than this make a curve,
+_CURVE_PENALTY = 2  # which costs the implicit method this many times as much, or more
+_SETTLING_PATIENCE = 10  # a try at settling may plan for this many implicit solutions' work
+_FEW_STATES = 30  # reducing a chain this small costs more than it saves
+_MOST_SINKS = 4  # each one copies the matrix
 
 
 def transient_values(
@@ -35,86 +45,21 @@ def transient_values(
     """
     kind = np.result_type(rates.dtype, initial, float if rewards is None else rewards)
     rates, initial = rates.astype(kind, copy=False), initial.astype(kind)
-    if not (times.any() and np.diff(rates.indptr)[initial != 0].any()):
-        return _unmoved(initial, times, rewards, accumulate)
-    if rewards is not None and rates.shape[0] > 30:
+    if rewards is not None and rates.shape[0] > _FEW_STATES and times.any():
         rates, initial, rewards = _reduced(rates, initial, rewards)
-
-    def square(when: np.ndarray) -> Solution:
-        return by_squaring(rates, initial, when, rewards, accumulate)
-
-    def uniformise(when: np.ndarray, budget: float) -> Solution:
-        from ctmc.solvers.transient.uniformisation import expected_rewards, whole_vectors
-
-        if rewards is None:
-            return whole_vectors(rates, initial, when, accumulate, budget)
-        return expected_rewards(rates, initial, when, rewards, accumulate, budget)
-
-    if rewards is None or kind.kind == "c":
-        return _cheaper(rates, times, square, uniformise)
-    pending, found = np.ones(len(times), dtype=bool), []
-    for rows, part in _stiff_spans(rates, initial, times, rewards, accumulate, uniformise):
-        found.append((rows, part))
-        pending[rows] = False
-    if (early := times[pending]).any():
-        found.append((np.flatnonzero(pending), _cheaper(rates, early, square, uniformise)))
-    elif len(early):
-        found.append((np.flatnonzero(pending), _unmoved(initial, early, rewards, accumulate)))
-    values, errors, floors = np.zeros((3, len(times), rewards.shape[1]))
-    for rows, part in found:
-        values[rows], errors[rows], floors[rows] = part.values, part.error, part.floor
-    return Solution(values, joined(*(part.method for _, part in found)), errors, floors)
-
-
-def _unmoved(
-    initial: np.ndarray, times: np.ndarray, rewards: np.ndarray | None, accumulate: bool
-) -> Solution:
-    now = initial if rewards is None else initial @ rewards
-    return Solution(np.outer(times if accumulate else np.ones(len(times)), now), "structure", 0)
-
-
-def _stiff_spans(
-    rates: csr_array,
-    initial: np.ndarray,
-    times: np.ndarray,
-    rewards: np.ndarray,
-    accumulate: bool,
-    uniformise: Callable[[np.ndarray, float], Solution],
-) -> Iterator[tuple[np.ndarray, Solution]]:
-    """Solve the latest times implicitly, for as long as that is cheapest and converges."""
-    size, exits, left = rates.shape[0], exit_rates(rates), np.flatnonzero(times)
-    stepping_cost = float(exits.max()) * (rates.nnz + 2 * size)  # for each unit of time
-
-    def otherwise(horizon: float) -> float:
-        # Only part of a large chain carries mass, and it may settle early.
-        return min(stepping_cost * float(horizon) / 4, _squaring_cost(rates, horizon))
-
-    is_small = _squaring_cost(rates, times.max()) < _COST_OF_LOADING_NUMBA
-    if is_small or times.max() < _STIFF_JUMPS / exits.max():
-        return
-    from ctmc.solvers.transient import krylov, uniformisation
-
-    if (fronts := krylov.fronts_of(rates)) is None:
-        return
-    cost = fronts.work.sum() / 4 + krylov.SOLVES * (2 * fronts.entries + 100 * size) + 3e7
-    # A curve costs the implicit method several times as much, and stepping nothing more. So it
-    # is stepped first, unless a state is left too slowly for the chain to settle in time.
-    settling = 25 / np.sort(exits[exits > 0])[:2].max()
-    if times[left].min() < times.max() / 10 and stepping_cost * settling < 2 * cost:
-        with suppress(uniformisation.OverBudget):
-            yield np.arange(len(times)), uniformise(times, 10 * cost)
-            return
-    while len(left) and cost < otherwise(times[left].max()):
-        span = np.flatnonzero(krylov.in_span(times[left]))
-        part = krylov.by_krylov(rates, fronts, initial, times[left[span]], rewards, accumulate)
-        good = np.isfinite(part.error).all(axis=1)
-        if not good.any():
-            return
-        yield (
-            left[span[good]],
-            Solution(part.values[good], part.method, np.asarray(part.error)[good]),
-        )
-        left = np.delete(left, span[good])
+    question = _Question(rates, initial, rewards, accumulate)
+    found = question.answer(times)
+    if np.isfinite(found.error).all():
+        return found
+    # A solver may answer only some of the times, and the rest are put out to offer again.
+    values = found.values
+    errors, floors = (np.zeros(values.shape) + each for each in (found.error, found.floor))
+    methods = [found.method]
+    while (rows := ~np.isfinite(errors).all(axis=1)).any():
+        found = question.answer(times[rows])
+        values[rows], errors[rows], floors[rows] = found.values, found.error, found.floor
+        methods.append(found.method)
+    return Solution(values, joined(*methods), errors, floors)
 
 
 def transient_by_start(
@@ -123,47 +68,141 @@ def transient_by_start(
     """From each starting state, the mean of the vector `rewards` at `time`, or its integral."""
     if not (time and rates.nnz and rewards.any()):
         return Solution(rewards * (time if accumulate else 1.0), "structure", 0.0)
-
-    def square(_: np.ndarray) -> Solution:
-        return by_squaring_from_each(rates, time, rewards, accumulate)
-
-    def uniformise(when: np.ndarray, budget: float) -> Solution:
-        from ctmc.solvers.transient.uniformisation import whole_vectors
-
-        found = whole_vectors(rates, rewards, when, accumulate, budget, backward=True)
-        return Solution(found.values[0], found.method, found.error, np.max(found.floor))
-
-    return _cheaper(rates, np.array([time]), square, uniformise)
+    kind = np.result_type(rates.dtype, rewards)
+    question = _Question(rates.astype(kind, copy=False), rewards, None, accumulate, backward=True)
+    found = question.answer(np.array([time]))
+    return Solution(found.values[0], found.method, found.error, np.max(found.floor))
 
 
-def _squaring_cost(rates: csr_array, horizon: float) -> float:
-    size = rates.shape[0]
-    doublings = max(math.log2(np.abs(exit_rates(rates)).max()) + math.log2(horizon), 0)
-    return size**3 * (doublings + 2) / _MULTIPLICATIONS_PER_VISIT + 40.0 * size * rates.nnz
+@dataclass
+class _Question:
+    """What is asked of a chain, and what one solver's attempt leaves for the next.
 
+    If `backward`, `start` is a reward for each state, and the answer is from each start.
+    """
 
-def _cheaper(
-    rates: csr_array,
-    times: np.ndarray,
-    square: Callable[[np.ndarray], Solution],
-    uniformise: Callable[[np.ndarray, float], Solution],
-) -> Solution:
-    size, horizon = rates.shape[0], times.max()
-    cost = _squaring_cost(rates, horizon)
-    if cost < _COST_OF_LOADING_NUMBA:
-        return square(times)
-    from ctmc.solvers.transient.uniformisation import OverBudget
+    rates: csr_array
+    start: np.ndarray
+    rewards: np.ndarray | None
+    accumulate: bool
+    backward: bool = False
+    may_settle: bool = True
 
-    try:
-        return uniformise(times, cost if size <= MOST_SQUARED_STATES else _MOST_VISITS)
-    except OverBudget:
-        if size <= MOST_SQUARED_STATES:
-            return square(times)
-    raise AccuracyError(
-        f"t = {horizon:g} is too far for this stiff chain of {size:,} states: it has too many "
-        "jumps to step through, and does not settle early. Ask for an earlier time or the long "
-        f"run, or bring the model below {MOST_SQUARED_STATES:,} states."
-    )
+    def answer(self, times: np.ndarray) -> Solution:
+        """The error is infinite at the times that are left for another solver."""
+        if not (times.any() and (self.backward or self.exits[self.start != 0].any())):
+            now = self.start if self.rewards is None else self.start @ self.rewards
+            spans = times if self.accumulate else np.ones(len(times))
+            return Solution(np.outer(spans, now), "structure", 0)
+        try:
+            return choose(self.offers(times))
+        except Declined:
+            raise AccuracyError(
+                f"t = {times.max():g} is too far for this stiff chain of {len(self.start):,} "
+                "states: it has too many jumps to step through, and does not settle early. Ask "
+                "for an earlier time or the long run, or bring the model below "
+                f"{MOST_SQUARED_STATES:,} states."
+            ) from None
+
+    def offers(self, times: np.ndarray) -> list[Offer[Solution]]:
+        """Of two offers at one cost, the earlier is tried first."""
+        squaring = self.squaring_cost(float(times.max()))
+        loading = costs.LOADING_NUMBA if squaring < costs.LOADING_NUMBA else 0
+        # Stepping goes before squaring even if it looks dearer, as the chain may settle.
+        stepping = min(_OCCUPIED_SHARE * self.stepping_cost(float(times.max())), squaring)
+        implicit = math.inf if loading else self.implicit_cost(times)
+        settling = self.settling_cost(times, implicit)
+        return [
+            Offer("uniformisation", loading + stepping, partial(self.step, times, squaring)),
+            Offer("matrix exponential", squaring, partial(self.square, times)),
+            Offer("implicit Krylov", implicit, partial(self.project, times)),
+            Offer("uniformisation", settling, partial(self.settle, times, implicit)),
+        ]
+
+    @cached_property
+    def exits(self) -> np.ndarray:
+        return np.abs(exit_rates(self.rates))
+
+    def squaring_cost(self, horizon: float) -> float:
+        if (size := len(self.start)) > MOST_SQUARED_STATES:
+            return math.inf
+        products = max(math.log2(self.exits.max()) + math.log2(horizon), 0) + 2
+        series = _TAYLOR_VISITS * size * self.rates.nnz
+        return size**3 * products / costs.DENSE_MULTIPLICATIONS_PER_VISIT + series
+
+    def square(self, times: np.ndarray, budget: float) -> Solution:
+        if len(self.start) > MOST_SQUARED_STATES:
+            raise Declined
+        if not self.backward:
+            return by_squaring(self.rates, self.start, times, self.rewards, self.accumulate)
+        found = by_squaring_from_each(self.rates, float(times[0]), self.start, self.accumulate)
+        return Solution(found.values[None], found.method, found.error)
+
+    def stepping_cost(self, horizon: float) -> float:
+        return float(self.exits.max()) * horizon * (self.rates.nnz + 2 * len(self.start))
+
+    def step(self, times: np.ndarray, squaring: float, budget: float) -> Solution:
+        """The next offer may decline, so the budget is at least that of squaring, which won't."""
+        from ctmc.solvers.transient.uniformisation import expected_rewards, whole_vectors
+
+        budget = min(max(budget, squaring), costs.MOST_VISITS)
+        if self.rewards is None:
+            return whole_vectors(
+                self.rates, self.start, times, self.accumulate, budget, self.backward
+            )
+        return expected_rewards(
+            self.rates, self.start, times, self.rewards, self.accumulate, budget
+        )
+
+    def settling_cost(self, times: np.ndarray, implicit: float) -> float:
+        """A curve costs stepping no more than its last point. So it is stepped first, unless a
+        state is left too slowly for the chain to settle in time."""
+        is_curve = times[times > 0].min() < times.max() / _CURVE_SPAN
+        if not (is_curve and self.may_settle and implicit < math.inf):
+            return math.inf
+        # The slowest state of all may be where the chain starts, and stays.
+        slow = float(np.sort(self.exits[self.exits > 0])[:2].max())
+        cost = self.stepping_cost(_STAYS_TO_SETTLE / slow) / _CURVE_PENALTY
+        return cost if cost < implicit else math.inf
+
+    def settle(self, times: np.ndarray, implicit: float, budget: float) -> Solution:
+        if self.settling_cost(times, implicit) == math.inf:
+            raise Declined
+        self.may_settle = False
+        return self.step(times, 0, _SETTLING_PATIENCE * implicit)
+
+    @cached_property
+    def fronts(self) -> "Fronts | None":
+        """None if the implicit method cannot serve. It has complex numbers of its own, and so no
+        room for a derivative; and it seldom converges in every state at once."""
+        is_suited = self.rewards is not None or (
+            is_preferred("implicit Krylov") and len(self.start) <= MOST_SQUARED_STATES
+        )
+        if self.backward or self.rates.dtype.kind == "c" or not is_suited:
+            return None
+        from ctmc.solvers.transient import krylov
+
+        return krylov.fronts_of(self.rates)
+
+    def implicit_cost(self, times: np.ndarray) -> float:
+        if times.max() < _STIFF_JUMPS / self.exits.max() or self.fronts is None:
+            return math.inf
+        from ctmc.solvers.transient import krylov
+
+        return krylov.cost(self.fronts)
+
+    def project(self, times: np.ndarray, budget: float) -> Solution:
+        if self.fronts is None:
+            raise Declined
+        from ctmc.solvers.transient import krylov
+
+        rewards = np.eye(len(self.start)) if self.rewards is None else self.rewards
+        found = krylov.by_krylov(
+            self.rates, self.fronts, self.start, times, rewards, self.accumulate
+        )
+        if not np.isfinite(found.error).all(axis=1).any():
+            raise Declined
+        return found
 
 
 def _reduced(
@@ -174,7 +213,7 @@ def _reduced(
     live = found & (np.diff(rates.indptr) > 0)
     ends = np.flatnonzero(found & ~live)
     kinds, kind_of = np.unique(rewards[ends], axis=0, return_inverse=True)
-    if len(kinds) > 4:
+    if len(kinds) > _MOST_SINKS:
         return restricted(rates, found), initial[found], rewards[found]
     reduced, start = restricted(rates, live), initial[live]
     for kind in range(len(kinds)):

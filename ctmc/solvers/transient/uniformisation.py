@@ -7,6 +7,7 @@ whose answers it could disturb are solved again, with a threshold set by those a
 import numpy as np
 from scipy.sparse import csr_array
 
+from ctmc.planning import Declined
 from ctmc.progress import task
 from ctmc.solvers.solution import EPSILON, Solution
 from ctmc.solvers.structure import restricted
@@ -19,10 +20,6 @@ _FIRST_THRESHOLD = 1e-24
 _LEAST_THRESHOLD = 1e-318
 _TRUNCATION = 5e-11
 _WORK_PER_CALL = 1e8
-
-
-class OverBudget(Exception):
-    """The horizon is too long to step through, and the chain has not settled."""
 
 
 def expected_rewards(
@@ -125,7 +122,7 @@ def _step_until_settled(
             # Where the end is out of reach only settling can help, and that gets a shorter try.
             in_reach = needed <= MOST_STEPS and walk.work + (needed - walk.steps) * cost < budget
             if not (settled or in_reach) and (walk.work > budget / 5 or walk.steps > MOST_STEPS):
-                raise OverBudget
+                raise Declined
     seen, lost = zip(*chunks, strict=True)
     return np.vstack(seen), np.concatenate(lost), settled
 
@@ -167,7 +164,7 @@ def whole_vectors(
     if needed > affordable:
         affordable //= 5
         if backward:
-            raise OverBudget
+            raise Declined
     count = min(needed, affordable)
     shares = np.array([_shares(mean, count, accumulate) for mean in means])
     values = np.zeros((len(times), len(start)), dtype=rates.dtype)
@@ -184,7 +181,7 @@ def whole_vectors(
         if settled:
             values += np.outer(shares[:, walk.steps :].sum(axis=1), settled.shape)
         elif needed > count:
-            raise OverBudget
+            raise Declined
         values /= UNIT * (chain.rate if accumulate else 1)
     error = EPSILON * (20 + walk.steps / 2) + (settled.error if settled else 0)
     lost = (walk.lost + (settled.stray if settled else 0)) / UNIT
