@@ -12,9 +12,11 @@ from scipy.sparse import csr_array
 
 from ctmc.jit import concurrently, inner_kernel, kernel
 
-MOST_ENTRIES = 6e8
-WIDEST_FRONT = 11_000
-_LEAF = 16
+MOST_ENTRIES = 6e8  # 4.8 GB of doubles
+WIDEST_FRONT = 11_000  # 1 GB, of which each thread holds one
+_LEAF = 16  # a piece this small is one front
+_HUB_DEGREE = 40  # a hub has more neighbours than this,
+_HUB_RATIO = 10  # and this many times as many as the average state
 _REMOVED = np.iinfo(np.int32).max
 
 
@@ -64,7 +66,7 @@ def dissect(rates: csr_array, incoming: csr_array, anchor: int, widest: int) -> 
     indptr, indices = _undirected(rates.indptr, rates.indices, incoming.indptr, incoming.indices)
     # A state joined to very many others, such as a restart, would make every level set huge.
     degrees = np.diff(indptr)
-    last = degrees > max(40, 10 * degrees.mean())
+    last = degrees > max(_HUB_DEGREE, _HUB_RATIO * degrees.mean())
     last[anchor] = True
     marks = np.where(last, _REMOVED, 0).astype(np.int32)
     hubs = np.flatnonzero(last)

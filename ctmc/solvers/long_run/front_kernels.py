@@ -7,7 +7,7 @@ from ctmc.jit import inner_kernel, kernel
 PANEL = 32
 # Products of this size stay in cache, and below where BLAS would start threads of its own.
 STRIP = 8192
-_SMALLEST_PIVOT = 1e-280
+_SMALLEST_PIVOT = 1e-280  # below it, underflow in its row could reach its leading digits
 
 Arrays = tuple[np.ndarray, ...]
 

@@ -18,7 +18,10 @@ from ctmc.solvers.solution import EPSILON, Solution
 _ANCHOR_WEIGHT = 2.0**200
 # A bound on the flow that underflow can take from a state, relative to the largest weight.
 _LOST_FLOW = 1e-318
-_WORK_PER_CALL = 2e9
+_WORK_PER_CALL = 2e9  # multiplications between reports of progress
+_WORK_PER_ENTRY = 30.0  # assembling and storing an entry of a front, in multiplications
+_LARGEST_WEIGHT = 1e280  # leaves room to sum the weights
+_LARGEST_FLOOR = 1e-200  # underflow costs far less, unless it has cut the chain in two
 
 
 class Trapped(Exception):
@@ -44,14 +47,16 @@ class Factors:
         self._columns = np.empty(factor_starts[-1], dtype=rates.dtype)
         self._rows = np.empty(factor_starts[-1] * rows, dtype=rates.dtype)
         self._near = np.empty(widths.max(), dtype=rates.dtype)
-        cumulative = np.append(0, np.cumsum(fronts.work + 30.0 * widths**2))
+        cumulative = np.append(0, np.cumsum(fronts.work + _WORK_PER_ENTRY * widths**2))
         middle, join = _halves(fronts.parents, cumulative)
         offsets, children, room = _stack_plan(fronts.parents, (widths - pivots) ** 2, middle)
         factorise = partial(
             front_kernels.factorise,
             (rates.indptr, rates.indices, rates.data),
             (incoming.indptr, incoming.indices, incoming.data),
-            *(self._scale, (self._order, self._positions), self._layout),
+            self._scale,
+            (self._order, self._positions),
+            self._layout,
             (offsets, children, np.empty(room, dtype=rates.dtype)),
             (self._columns, self._rows),
         )
@@ -97,11 +102,12 @@ class Factors:
         substitute = partial(front_kernels.substitute, self._layout, self._columns)
         concurrently(*(partial(substitute, each, self._near.copy()) for each in (weights, doubts)))
         largest = weights.real.max()
-        if not largest < 1e280:
-            raise Trapped(int(self._order[np.flatnonzero(~(weights.real < 1e280))[-1]]))
+        if not largest < _LARGEST_WEIGHT:
+            overflowed = np.flatnonzero(~(weights.real < _LARGEST_WEIGHT))
+            raise Trapped(int(self._order[overflowed[-1]]))
         with np.errstate(under="ignore", over="ignore"):
             floor = doubts.real.sum() * _ANCHOR_WEIGHT * _LOST_FLOW
-            if not floor < 1e-200:  # a second likely region, behind a barrier that underflows
+            if not floor < _LARGEST_FLOOR:  # a second likely region, behind a barrier
                 raise Trapped(int(self._order[np.argmax(doubts.real)]))
             error = 4 * EPSILON * (1 + np.sqrt(size))
             return Solution(weights[self._positions] / largest, "sparse elimination", error, floor)

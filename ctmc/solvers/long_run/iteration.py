@@ -9,19 +9,31 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
+from ctmc.errors import AccuracyError
 from ctmc.jit import concurrently, inner_kernel, kernel
 from ctmc.progress import task
+from ctmc.solvers.lens import Lens
 from ctmc.solvers.long_run.dense_elimination import DENSE_STATES, eliminate_dense
 from ctmc.solvers.solution import EPSILON, Solution
 from ctmc.solvers.structure import exit_rates, off_diagonal, unsigned
 
-_TARGET = 2e-10
+_TARGET = 2e-10  # a fifth of the tolerance
 _UNIT = 2.0**300  # the size of the iterates, which keeps their tails clear of underflow
 _NEGLIGIBLE = 1e-305  # states this much less likely than the likeliest need not converge
 _SWEEPS_PER_STEP = 4
-_MANY_SWEEPS = 200
+_MANY_SWEEPS = 200  # twice what a chain that mixes well takes
 _HISTORY = 6
 _PATIENCE = 12  # steps over which progress is judged
+# Sizes of a step, as the largest relative change of a state.
+_MIXING_BELOW = 0.3  # above it, the iteration is too far from linear to extrapolate
+_FORECAST_BELOW = 0.1  # above it, the step says little of the pace
+_DISTURB_BELOW = 1e-3
+_COMPARE_BELOW = 1e-6  # above it, the gap between the iterates is not worth working out
+_DISTURBANCE = 0.02  # well above the step, and so costs only a few more of them
+_STALLED = 1e4  # an error of this many steps calls for aggregation
+_MOST_DRIFT = 1e30  # of the iterates' scale
+_RIDGE = 1e-7  # the changes are kept in single precision
+_SLOW_SHARES = (1e-3, 1e-5, 1e-8)  # of a state's exit rate: where to try cutting the chain
 
 
 class Iteration:
@@ -32,16 +44,12 @@ class Iteration:
         exits = exit_rates(rates)
         self._matrix = (unsigned(incoming.indptr), unsigned(incoming.indices), incoming.data)
         self._stays = 1 / exits
-        # Where rates carry derivatives, this brings those into view, so that they converge too.
-        nudge = (
-            np.max(np.abs(rates.data.imag) / np.abs(rates.data)) if exits.dtype == complex else 0
-        )
-        self._lens: complex = 1 - 0.1j / nudge if nudge else 1.0
-        self._negligible = _NEGLIGIBLE / (nudge or 1)
+        self._lens = Lens.of(rates.data)
         # One sweep from the first state gets the orders of magnitude of the rare states right.
         start = np.zeros(len(exits), dtype=rates.dtype)
         start[0] = _UNIT
         _sweep(*self._matrix, self._stays, start, 1, 1)
+        _make_real(start)
         start += start.real.max() * _NEGLIGIBLE
         self._random = np.random.default_rng(0)
         self._iterates = [_Iterate(start), self._disturbed(start, 1.0)]
@@ -56,14 +64,17 @@ class Iteration:
         """Weights, the largest being 1; None once they are not to be had within `most_sweeps`."""
         with task("Iterating", -np.log10(_TARGET)) as report:
             while self.sweeps < most_sweeps:
-                steps = concurrently(*(partial(self._step, each) for each in self._iterates))
+                try:
+                    steps = concurrently(*(partial(self._step, each) for each in self._iterates))
+                except AccuracyError:  # the flow between two parts underflows
+                    break
                 self.sweeps += _SWEEPS_PER_STEP
                 step = max(steps)
-                if step < 1e-3 and not self._disturbed_again:
+                if step < _DISTURB_BELOW and not self._disturbed_again:
                     # The first sweeps may have washed out the difference between the starts.
-                    self._iterates[1] = self._disturbed(self._iterates[1].values, 0.02)
-                    self._disturbed_again, step = True, 1e-3
-                self.errors.append(step if step > 1e-6 else self._error(step))
+                    self._iterates[1] = self._disturbed(self._iterates[1].values, _DISTURBANCE)
+                    self._disturbed_again, step = True, _DISTURB_BELOW
+                self.errors.append(step if step > _COMPARE_BELOW else self._error(step))
                 report(-np.log10(min(max(self.errors[-1], _TARGET), 1)))
                 if self.errors[-1] < _TARGET and max(self.errors[-2:]) < 10 * _TARGET:
                     weights = self._iterates[0].values
@@ -72,7 +83,8 @@ class Iteration:
                     error = max(3 * self.errors[-1], _TARGET)
                     return Solution(weights / weights.real.max(), method, error, floor)
                 hopeless = self._sweeps_to_go(step) > most_sweeps - self.sweeps
-                sluggish = hopeless or self.sweeps > _MANY_SWEEPS or self.errors[-1] > 1e4 * step
+                stalled = self.errors[-1] > _STALLED * step
+                sluggish = hopeless or stalled or self.sweeps > _MANY_SWEEPS
                 if not (sluggish and self._find_parts()) and hopeless:
                     break
         return None
@@ -89,6 +101,7 @@ class Iteration:
         if self._parts is not None:
             _balance(self._rates, self._parts, iterate.values)
         _sweep(*self._matrix, self._stays, iterate.values, _SWEEPS_PER_STEP, 0)
+        _make_real(iterate.values)
         return iterate.extrapolate(before, self._lens)
 
     def _error(self, step: float) -> float:
@@ -99,10 +112,10 @@ class Iteration:
         return max(gap, step * self._concealed)
 
     def _disagreement(self) -> float:
-        first, second = (each.values / each.values.sum() for each in self._iterates)
-        with np.errstate(under="ignore"):
-            gaps = ((first - second) * self._lens).real
-            return float(np.max(np.abs(gaps) / (first.real + self._negligible)))
+        first, second = (each.values * (_UNIT / each.values.sum()) for each in self._iterates)
+        if not np.isfinite(first.sum() + second.sum()):
+            return np.inf
+        return float(_largest_change(first, second, self._lens.slack, _UNIT * _NEGLIGIBLE))
 
     def _sweeps_to_go(self, step: float) -> float:
         """A forecast from the latter half of the steps so far."""
@@ -110,7 +123,7 @@ class Iteration:
         if half < _PATIENCE:
             return 0.0
         earlier, now = np.median(self.errors[half - 4 : half]), np.median(self.errors[-4:])
-        if step > 0.1:  # far from the answer, the step says little of the pace
+        if step > _FORECAST_BELOW:
             return float(self.sweeps)
         pace = max(np.log(earlier / now), 1e-9) / half
         return float(np.log(now / _TARGET) / pace * _SWEEPS_PER_STEP)
@@ -135,30 +148,40 @@ class _Iterate:
         self._products = np.zeros((_HISTORY, _HISTORY))
         self._count = 0
 
-    def extrapolate(self, before: np.ndarray, lens: complex) -> float:
+    def extrapolate(self, before: np.ndarray, lens: Lens) -> float:
         """Mix the latest results so as to cancel their changes. Returns the largest change."""
         slot, known = self._count % _HISTORY, min(self._count + 1, _HISTORY)
         largest = self.values.real.max()
-        if not 1e-30 < largest / _UNIT < 1e30:  # mixing leaves the scale free to drift
+        if not 1 / _MOST_DRIFT < largest / _UNIT < _MOST_DRIFT:  # mixing leaves the scale free
             self.values *= _UNIT / largest
             self._count = 0
             return 1.0
         floor = largest * _NEGLIGIBLE
-        change = _record(self.values, before, lens, floor, self._results[slot], self._changes[slot])
-        self._count = self._count + 1 if change < 0.3 else 0
+        result, changes = self._results[slot], self._changes[slot]
+        change = _record(self.values, before, lens.slack, floor, result, changes)
+        self._count = self._count + 1 if change < _MIXING_BELOW else 0
         products = _products(self._changes[:known], slot)
         self._products[slot, :known] = self._products[:known, slot] = products
         if self._count > 1 and products[slot] > 0:
             gram = self._products[:known, :known]
-            mix = np.linalg.solve(gram + np.diag(gram.diagonal() * 1e-7 + 1e-80), np.ones(known))
+            ridge = np.diag(gram.diagonal() * _RIDGE + EPSILON**5)
+            mix = np.linalg.solve(gram + ridge, np.ones(known))
             _mix(self._results[:known], mix / mix.sum(), self.values)
         return float(change)
+
+
+def _make_real(values: np.ndarray) -> None:
+    """Turn the largest weight real. A common phase could swamp the derivatives."""
+    if np.iscomplexobj(values):
+        largest = values[np.argmax(np.abs(values))]
+        with np.errstate(under="ignore"):
+            values *= largest.conjugate() / abs(largest)
 
 
 def _nearly_separate_parts(rates: csr_array) -> np.ndarray | None:
     """Each state's part, if the chain falls into a few once its slow transitions are cut."""
     shares = rates.data.real / np.repeat(exit_rates(rates).real, np.diff(rates.indptr))
-    for threshold in (1e-3, 1e-5, 1e-8):
+    for threshold in _SLOW_SHARES:
         strong = csr_array((shares > threshold, rates.indices, rates.indptr), copy=True)
         strong.eliminate_zeros()
         count, parts = csgraph.connected_components(strong, connection="weak")
@@ -211,10 +234,28 @@ def _sweep(
 
 
 @inner_kernel
+def _change(now: complex, before: complex, slack: float, floor: float) -> tuple[float, float]:
+    """The relative changes of a weight and of its derivative, as `Lens.excess` judges them."""
+    real = (now.real - before.real) / (abs(now.real) + abs(now.imag) + floor)
+    if now.imag == before.imag:
+        return real, 0.0
+    return real, (now.imag - before.imag) / (abs(now.imag) + slack * abs(now.real) + floor)
+
+
+@inner_kernel
+def _largest_change(values: np.ndarray, before: np.ndarray, slack: float, floor: float) -> float:
+    largest = 0.0
+    for state in range(len(values)):
+        real, imaginary = _change(values[state], before[state], slack, floor)
+        largest = max(largest, abs(real), abs(imaginary))
+    return largest
+
+
+@inner_kernel
 def _record(
     values: np.ndarray,
     before: np.ndarray,
-    lens: complex,
+    slack: float,
     floor: float,
     result: np.ndarray,
     changes: np.ndarray,
@@ -222,9 +263,9 @@ def _record(
     largest = 0.0
     for state in range(len(values)):
         result[state] = values[state]
-        change = ((values[state] - before[state]) * lens).real / (values[state].real + floor)
-        changes[state] = min(max(change, -1.0), 1.0)
-        largest = max(largest, abs(change))
+        real, imaginary = _change(values[state], before[state], slack, floor)
+        changes[state] = min(max(real + imaginary, -1.0), 1.0)
+        largest = max(largest, abs(real), abs(imaginary))
     return largest
 
 
@@ -245,5 +286,6 @@ def _mix(results: np.ndarray, weights: np.ndarray, values: np.ndarray) -> None:
         mixed = 0 * values[0]
         for row in range(len(weights)):
             mixed += weights[row] * results[row, state]
-        if 0.1 * values[state].real < mixed.real < 10 * values[state].real:  # a wild mix is ignored
+        size = values[state].real + abs(values[state].imag)
+        if 0.1 * size < mixed.real + abs(mixed.imag) < 10 * size:  # a wild mix is ignored
             values[state] = mixed

@@ -12,7 +12,8 @@ from ctmc.errors import AccuracyError
 from ctmc.planning import Declined, Offer, choose, is_preferred
 from ctmc.solvers import costs
 from ctmc.solvers.solution import Solution, joined
-from ctmc.solvers.structure import exit_rates, reachable, restricted, with_extra_state
+from ctmc.solvers.structure import exit_rates
+from ctmc.solvers.transient.reduction import reduced
 from ctmc.solvers.transient.squaring import by_squaring, by_squaring_from_each
 
 if TYPE_CHECKING:
@@ -26,8 +27,6 @@ _STAYS_TO_SETTLE = 25  # exp(-25) is the accuracy wanted
 _CURVE_SPAN = 10  # times further apart than this make a curve,
 _CURVE_PENALTY = 2  # which costs the implicit method this many times as much, or more
 _SETTLING_PATIENCE = 10  # a try at settling may plan for this many implicit solutions' work
-_FEW_STATES = 30  # reducing a chain this small costs more than it saves
-_MOST_SINKS = 4  # each one copies the matrix
 
 
 def transient_values(
@@ -45,8 +44,8 @@ def transient_values(
     """
     kind = np.result_type(rates.dtype, initial, float if rewards is None else rewards)
     rates, initial = rates.astype(kind, copy=False), initial.astype(kind)
-    if rewards is not None and rates.shape[0] > _FEW_STATES and times.any():
-        rates, initial, rewards = _reduced(rates, initial, rewards)
+    if rewards is not None and times.any():
+        rates, initial, rewards = reduced(rates, initial, rewards)
     question = _Question(rates, initial, rewards, accumulate)
     found = question.answer(times)
     if np.isfinite(found.error).all():
@@ -203,23 +202,3 @@ class _Question:
         if not np.isfinite(found.error).all(axis=1).any():
             raise Declined
         return found
-
-
-def _reduced(
-    rates: csr_array, initial: np.ndarray, rewards: np.ndarray
-) -> tuple[csr_array, np.ndarray, np.ndarray]:
-    """Without the states out of reach, and with absorbing states of equal reward made one."""
-    found = reachable(rates, initial != 0)
-    live = found & (np.diff(rates.indptr) > 0)
-    ends = np.flatnonzero(found & ~live)
-    kinds, kind_of = np.unique(rewards[ends], axis=0, return_inverse=True)
-    if len(kinds) > _MOST_SINKS:
-        return restricted(rates, found), initial[found], rewards[found]
-    reduced, start = restricted(rates, live), initial[live]
-    for kind in range(len(kinds)):
-        members = np.zeros(len(live))
-        members[ends[kind_of.ravel() == kind]] = 1
-        into = np.append((rates @ members)[live], np.zeros(kind))
-        reduced = with_extra_state(reduced, np.zeros(len(into)), into)
-        start = np.append(start, initial @ members)
-    return reduced, start, np.vstack([rewards[live], kinds])

@@ -6,6 +6,9 @@ import numpy as np
 
 from ctmc.jit import kernel
 
+_UNSEEN = 1e-20  # a share of a sum that is far below its rounding
+_UNDERFLOW = 1e-320
+
 
 def last_term(mean: float, tail: float) -> int:
     """A count that a Poisson variable exceeds with a probability below `tail` (Bernstein)."""
@@ -29,18 +32,23 @@ def mix(terms: np.ndarray, means: np.ndarray) -> np.ndarray:
     count, columns = terms.shape
     mixed = np.zeros((len(means), columns), dtype=terms.dtype)
     for column in range(columns):
-        largest = 0.0
+        largest = steepest = 0.0
         for k in range(count):
             largest = max(largest, terms[k, column].real)
+            steepest = max(steepest, abs(terms[k, column].imag))
         for row in range(len(means)):
             mean, mode = means[row], int(means[row])
             total, mass = terms[mode, column], 1.0
             for direction in (-1, 1):
                 k, weight = mode + direction, 1.0
-                while 0 <= k < count and weight > 1e-320:
+                while 0 <= k < count and weight > _UNDERFLOW:
                     weight *= mean / k if direction > 0 else (k + 1) / mean
                     total, mass = total + weight * terms[k, column], mass + weight
-                    if weight * largest <= 1e-20 * total.real and weight < 1e-20:
+                    if (
+                        weight < _UNSEEN
+                        and weight * largest <= _UNSEEN * total.real
+                        and weight * steepest <= _UNSEEN * abs(total.imag)
+                    ):
                         break
                     k += direction
             mixed[row, column] = total / mass

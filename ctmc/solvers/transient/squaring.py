@@ -13,7 +13,8 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from ctmc.progress import task
-from ctmc.solvers.solution import EPSILON, Solution
+from ctmc.solvers.lens import Lens
+from ctmc.solvers.solution import EPSILON, SMALLEST, Solution
 from ctmc.solvers.structure import exit_rates
 
 METHOD = "matrix exponential"
@@ -21,6 +22,11 @@ METHOD = "matrix exponential"
 # answer over a long horizon. A product of two still fits.
 _UNIT = 2.0**500
 _MOST_TERMS = 260  # 1 / 260! underflows even so
+_FEWEST_TERMS = 18  # 1 / 18! is below rounding
+_ENOUGH_TERMS = 24  # with a step for each state, no path that matters takes more in one step
+_MOST_POWERS = 180  # 1 / 180! underflows
+_SPARSE_FROM = 100  # states, where a sparse product overtakes a dense one
+_EVEN_GRID_FROM = 9  # times; fewer can climb the ladder one by one
 
 
 class Ladder:
@@ -29,14 +35,14 @@ class Ladder:
     def __init__(self, rates: csr_array, span: float | None = None) -> None:
         """The step is `span` halved a number of times, or else a power of two."""
         exits = exit_rates(rates)
-        self.size = len(exits)
+        self.size, self.lens = len(exits), Lens.of(rates.data)
         # At most half of the mass moves in a step, so that the diagonal keeps its digits.
         exponent = max(math.frexp(np.abs(exits).max())[1] + 1, -1000)
         self.step = 2.0**-exponent
         if span is not None:
             self.step = min(span, math.frexp(span)[0] * self.step)
         jumps = rates * self.step + diags_array(1 - exits * self.step)
-        self.jumps: Any = jumps.toarray() if self.size < 100 else jumps.tocsr()
+        self.jumps: Any = jumps.toarray() if self.size < _SPARSE_FROM else jumps.tocsr()
 
     def doublings(self, time: float) -> int:
         """The highest rung whose span fits in `time`; negative if even one step does not."""
@@ -47,15 +53,14 @@ class Ladder:
         """The first `count` matrices, times `_UNIT`, for horizons of `least_steps` or more."""
         if count <= 0:
             return
-        # With a step for each state, no path that matters takes many jumps within one step.
-        terms = 24 if least_steps >= self.size else _MOST_TERMS
+        terms = _ENOUGH_TERMS if least_steps >= self.size else _MOST_TERMS
         term = np.eye(self.size, dtype=self.jumps.dtype) * _UNIT
         matrix = term.copy()
         for order in range(1, terms):
             term = self.jumps @ term
             term /= order
             matrix += term
-            if order >= 18 and (np.abs(term) <= EPSILON / 16 * np.abs(matrix)).all():
+            if order >= _FEWEST_TERMS and not self.lens.excess(term, matrix, EPSILON / 16).any():
                 break
         _renormalise(matrix)
         yield matrix
@@ -64,10 +69,10 @@ class Ladder:
             for rung in range(1, count):
                 if not settled:
                     previous, matrix = matrix, _renormalise(matrix @ matrix)
-                    # Parts still exchanging mass would show as entries that double.
-                    settled = rung % 4 == 0 and bool(
-                        (np.abs(matrix - previous) <= 8 * EPSILON * matrix.real).all()
-                    )
+                    # Parts still exchanging mass would show as entries that double, and an
+                    # oscillation as entries that shrink: none lasts a period undamped.
+                    if rung % 4 == 0:
+                        settled = not self.lens.excess(matrix - previous, matrix, 8 * EPSILON).any()
                 report(rung)
                 yield matrix
 
@@ -75,7 +80,7 @@ class Ladder:
         """`start` after 0, 1, 2... jumps: enough of them for any time up to one step."""
         jumps = self.jumps.T if forward else self.jumps
         vectors = [start]
-        for _ in range(min(self.size + 20, 180)):
+        for _ in range(min(self.size + 20, _MOST_POWERS)):
             vectors.append(jumps @ vectors[-1])
         return np.array(vectors)
 
@@ -142,9 +147,9 @@ def by_squaring(
 def _even_spacing(times: np.ndarray) -> float | None:
     spacing = (times[-1] - times[0]) / max(len(times) - 1, 1)
     even = times[0] + spacing * np.arange(len(times))
-    is_even = len(times) > 8 and spacing > 0 and (np.abs(even - times) <= 8 * EPSILON * times).all()
+    is_even = spacing > 0 and (np.abs(even - times) <= 8 * EPSILON * times).all()
     # Rounding must not leave the last row's rung just above the ladder.
-    return float(spacing * (1 - 2 * EPSILON)) if is_even else None
+    return float(spacing * (1 - 2 * EPSILON)) if is_even and len(times) >= _EVEN_GRID_FROM else None
 
 
 def by_squaring_from_each(
@@ -183,5 +188,5 @@ def _renormalise(rows: np.ndarray, mass: float = 1.0) -> np.ndarray:
 
 def _error(size: int, height: int, values: np.ndarray) -> np.ndarray:
     """Rounding adds up over the rungs, and a decay exp(-x) magnifies it x times."""
-    decay = -np.log(np.clip(values.real, 1e-300, 1.0))
+    decay = -np.log(np.clip(values.real, SMALLEST, 1.0))
     return EPSILON * (8 + math.sqrt(size) + height) * (2 + decay)

@@ -1,29 +1,15 @@
 """The jumps of a uniformised chain, made only where there is mass."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.sparse import csr_array
 
-from ctmc.errors import AccuracyError
 from ctmc.jit import inner_kernel, kernel
-from ctmc.solvers.long_run.absorption import first_passage
-from ctmc.solvers.long_run.limiting import limit_distribution
-from ctmc.solvers.solution import EPSILON
-from ctmc.solvers.structure import exit_rates, reaching, unsigned, with_extra_state
+from ctmc.solvers.lens import Lens
+from ctmc.solvers.structure import exit_rates, unsigned
 
 UNIT = 2.0**200  # the total mass, which keeps the tails clear of underflow
-_SETTLED = 1e-10
-
-
-@dataclass(frozen=True)
-class Settled:
-    """From here on the mass keeps its `shape` and decays at `decay` per unit time."""
-
-    shape: np.ndarray
-    decay: complex
-    error: float
-    stray: float  # the mass that this may misplace
+MOST_STEPS = 4_000_000  # past this, rounding alone could reach the tolerance
+_MARGIN = 1.02  # keeps every state aperiodic, so that the jumps can settle
 
 
 class Uniformised:
@@ -32,33 +18,42 @@ class Uniformised:
     def __init__(self, rates: csr_array, leaks: np.ndarray, backward: bool = False) -> None:
         self.rates, self.leaks = rates, leaks
         exits = exit_rates(rates) + leaks
-        # The margin keeps every state aperiodic, so that the jumps can settle.
-        self.rate = 1.02 * np.abs(exits).max()
+        self.rate = _MARGIN * float(np.abs(exits).max())
         outgoing, incoming = rates, rates.T.tocsr()
         if backward:
             outgoing, incoming = incoming, outgoing
         self.matrix = (
-            *(unsigned(incoming.indptr), unsigned(incoming.indices)),
-            *(incoming.data / self.rate, 1 - exits / self.rate),
+            unsigned(incoming.indptr),
+            unsigned(incoming.indices),
+            incoming.data / self.rate,
+            1 - exits / self.rate,
         )
         self.reach = _reach(outgoing.indptr, outgoing.indices)
 
 
 class Walk:
-    """The mass after each jump. At the edges of where it lies, less than `threshold` is dropped."""
+    """The mass after each jump. At the edges of where it lies, less than `threshold` is dropped.
 
-    def __init__(self, chain: Uniformised, initial: np.ndarray, threshold: float) -> None:
-        self.chain, self.threshold = chain, threshold
+    `lost` is all that has been dropped. Both are sizes as `lens` sees them.
+    """
+
+    def __init__(
+        self, chain: Uniformised, initial: np.ndarray, threshold: float, lens: Lens
+    ) -> None:
+        self.chain, self.threshold, self.lens = chain, threshold, lens
         self._vectors = np.zeros((2, len(initial)), dtype=chain.rates.dtype)
         self._vectors[0] = initial * UNIT
         occupied = np.flatnonzero(initial)
         self._window = np.array([occupied[0], occupied[-1] + 1, 0, 0])
         self.steps, self.lost, self.work = 0, 0.0, 0
-        self._marked, self._next_solve = (0, self.mass[: self._window[1]].copy(), 0.0), 0
 
     @property
     def mass(self) -> np.ndarray:
         return self._vectors[self.steps % 2]
+
+    @property
+    def previous(self) -> np.ndarray:
+        return self._vectors[1 - self.steps % 2]
 
     @property
     def span(self) -> slice:
@@ -70,62 +65,18 @@ class Walk:
         lost[0] = self.lost
         self.work += _advance(
             *self.chain.matrix,
-            *(self.chain.reach, self._vectors, self.steps % 2, self._window),
-            *(self.threshold * UNIT, probes, seen, lost),
+            self.chain.reach,
+            self._vectors,
+            self.steps % 2,
+            self._window,
+            self.threshold * UNIT,
+            1 / self.lens.nudge,
+            probes,
+            seen,
+            lost,
         )
         self.steps, self.lost = self.steps + count, lost[-1]
         return seen, lost[1:]
-
-    def settled(self, steps_to_go: float) -> Settled | None:
-        """Whether the shape, compared with that at the last call, will hold for `steps_to_go`."""
-        step, earlier, lost = self._marked
-        reached = max(len(earlier), self._window[1])
-        now, earlier = self.mass[:reached], np.pad(earlier, (0, reached - len(earlier)))
-        self._marked = self.steps, now.copy(), self.lost
-        total = now.sum()
-        if total == 0:
-            return Settled(self.mass, 0.0, 0.0, 0.0)
-        # If one stretch changes each state by a factor within 1 +- e, so does every later one.
-        stretches = 1 + steps_to_go / (self.steps - step)
-        allowed = _SETTLED / stretches
-        reference = earlier * (total / earlier.sum())
-        negligible = 1e6 * self.threshold * UNIT + 100 * (self.lost - lost)
-        if allowed > 50 * EPSILON:
-            stray = _excess(now, reference, allowed)
-            if stray > negligible:
-                return None
-            stray = stretches * (stray + self.lost - lost)
-            return Settled(self.mass, self.mass @ self.chain.leaks / total, _SETTLED, stray)
-        # Rounding hides a drift so slow, and yet it might matter: ask a solver where it leads.
-        if self.steps < self._next_solve or _excess(now, reference, 1e-12) > negligible:
-            return None
-        self._next_solve = 2 * self.steps
-        try:
-            shape, decay, error = self._limit(self.mass / total)
-        except AccuracyError:
-            return None
-        error = 4 * max(error, 1e-12)
-        stray = _excess(self.mass, shape * total, error)
-        return Settled(shape * total, decay, error, stray) if stray <= negligible else None
-
-    def _limit(self, shape: np.ndarray) -> tuple[np.ndarray, complex, float]:
-        """The shape after one step of inverse iteration, its rate of decay, and their error."""
-        rates, leaks = self.chain.rates, self.chain.leaks
-        if leaks.any() and reaching(rates, leaks != 0)[shape != 0].any():
-            whole = with_extra_state(rates, np.zeros(len(shape)), leaks)
-            inside = np.append(reaching(rates, leaks != 0), False)
-            times = first_passage(whole, inside, np.append(shape, 0)).times
-            total = times.values.sum()
-            if np.isfinite(total):
-                return times.values[:-1] / total, 1 / total, float(times.error)
-        limit = limit_distribution(rates, shape)
-        return limit.values, 0.0, float(limit.error)
-
-
-def _excess(values: np.ndarray, reference: np.ndarray, allowed: float) -> float:
-    """The mass by which `values` stray further than `allowed`, relatively, from `reference`."""
-    with np.errstate(under="ignore"):
-        return float(np.maximum(np.abs(values - reference) - allowed * values.real, 0).sum())
 
 
 @kernel
@@ -146,6 +97,12 @@ def _reach(indptr: np.ndarray, indices: np.ndarray) -> np.ndarray:
 
 
 @inner_kernel
+def _size(mass: complex, magnification: float) -> float:
+    """`Lens.size`, compiled."""
+    return abs(mass.real) + abs(mass.imag) * magnification
+
+
+@inner_kernel
 def _advance(
     indptr: np.ndarray,
     indices: np.ndarray,
@@ -156,6 +113,7 @@ def _advance(
     current: int,
     window: np.ndarray,
     threshold: float,
+    magnification: float,
     probes: np.ndarray,
     seen: np.ndarray,
     lost: np.ndarray,
@@ -184,11 +142,11 @@ def _advance(
             new[state] = total
         work += int(indptr[stop] - indptr[first]) + 2 * (stop - first) + 20
         dropped = 0.0
-        while first < stop and abs(new[stop - 1]) <= threshold:
+        while first < stop and _size(new[stop - 1], magnification) <= threshold:
             stop -= 1
-            dropped, new[stop] = dropped + new[stop].real, 0
-        while first < stop and abs(new[first]) <= threshold:
-            dropped, new[first] = dropped + new[first].real, 0
+            dropped, new[stop] = dropped + _size(new[stop], magnification), 0
+        while first < stop and _size(new[first], magnification) <= threshold:
+            dropped, new[first] = dropped + _size(new[first], magnification), 0
             first += 1
         lost[step + 1] = lost[step] + dropped
         low, high, stale_low, stale_high, current = first, stop, low, high, 1 - current

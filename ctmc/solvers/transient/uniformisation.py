@@ -9,17 +9,24 @@ from scipy.sparse import csr_array
 
 from ctmc.planning import Declined
 from ctmc.progress import task
-from ctmc.solvers.solution import EPSILON, Solution
+from ctmc.solvers.lens import Lens
+from ctmc.solvers.solution import EPSILON, SMALLEST, Solution
 from ctmc.solvers.structure import restricted
 from ctmc.solvers.transient import poisson
-from ctmc.solvers.transient.stepping import UNIT, Settled, Uniformised, Walk
+from ctmc.solvers.transient.settling import Settled, Watch
+from ctmc.solvers.transient.stepping import MOST_STEPS, UNIT, Uniformised, Walk
 
 METHOD = "uniformisation"
-MOST_STEPS = 4_000_000  # past this, rounding alone could reach the tolerance
-_FIRST_THRESHOLD = 1e-24
+_FIRST_THRESHOLD = 1e-24  # enough for answers down to about 1e-10 in one pass
 _LEAST_THRESHOLD = 1e-318
-_TRUNCATION = 5e-11
-_WORK_PER_CALL = 1e8
+_THRESHOLD_MARGIN = 100  # the mass lost falls more slowly than the threshold does
+_TRUNCATION = 5e-11  # a twentieth of the tolerance
+_MOST_JUMPS = 1e290  # leaves room to add to a count, and to multiply it
+_WORK_PER_CALL = 1e8  # a tenth of a second between reports of progress
+_FIRST_LOOK = 64  # steps before the first look at whether the walk has settled
+_SHARE_FOR_SETTLING = 0.2  # of the budget, where the end is out of reach and only that can help
+_VISITS_PER_CALL = 5000  # what a step costs in Python, where each is a call
+_SERIES_BELOW = 0.01  # six terms of the exponential's series are then exact
 
 
 def expected_rewards(
@@ -41,22 +48,47 @@ def expected_rewards(
     values = np.zeros((len(times), rewards.shape[1]), dtype=rates.dtype)
     errors, floors = np.zeros(values.shape), np.zeros(values.shape)
     pending, threshold = np.arange(len(times)), _FIRST_THRESHOLD
+    lens = Lens.of(rates.data, initial, rewards)
     while len(pending):
-        walk = Walk(chain, initial[live], threshold)
+        walk = Walk(chain, initial[live], threshold, lens)
         when = times[pending]
         values[pending], errors[pending], lost = _one_pass(
             walk, probes, absorbed, when, accumulate, budget
         )
-        floors[pending] = np.outer(lost * (when if accumulate else 1), rewards.real.max(axis=0))
-        wanted = _TRUNCATION * values.real
-        short = floors > wanted
-        if threshold == _LEAST_THRESHOLD or not short.any():
+        lost = lost * (when if accumulate else 1)
+        floors[pending] = np.outer(lost, rewards.real.max(axis=0))
+        margins = _margins(_TRUNCATION * values[pending].real, floors[pending])
+        if rates.dtype.kind == "c":
+            doubts = _slope_floors(rates, rewards, when, lost, lens)
+            margins = np.minimum(margins, _margins(_slope_needs(values[pending], lens), doubts))
+        pending = pending[margins < 1]
+        if threshold == _LEAST_THRESHOLD:
             break
-        pending = np.flatnonzero(short.any(axis=1))
         # With nothing found yet there is no scale to go by: double the number of digits.
-        ratio = np.min(wanted[short] / floors[short]) or threshold
-        threshold = max(threshold * ratio / 100, _LEAST_THRESHOLD)
+        ratio = margins.min() or threshold
+        threshold = max(threshold * ratio / _THRESHOLD_MARGIN, _LEAST_THRESHOLD)
     return Solution(values, METHOD, errors, floors)
+
+
+def _margins(wanted: np.ndarray, floors: np.ndarray) -> np.ndarray:
+    """For each time, the factor by which what was lost must shrink: 1 if it need not."""
+    short = floors > np.abs(wanted)
+    with np.errstate(under="ignore"):
+        return np.divide(np.abs(wanted), floors, out=np.ones(short.shape), where=short).min(axis=1)
+
+
+def _slope_needs(values: np.ndarray, lens: Lens) -> np.ndarray:
+    slopes = np.abs(values.imag) / lens.nudge
+    return _TRUNCATION * (slopes if lens.from_zero else slopes + np.abs(values.real))
+
+
+def _slope_floors(
+    rates: csr_array, rewards: np.ndarray, times: np.ndarray, lost: np.ndarray, lens: Lens
+) -> np.ndarray:
+    """Lost mass takes its derivative with it, and also all that it would have come to have."""
+    pull = abs(rates.imag).sum(axis=1).max() / lens.nudge
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.outer(lost * (1 + 2 * pull * times), lens.size(rewards).max(axis=0))
 
 
 def _one_pass(
@@ -69,7 +101,7 @@ def _one_pass(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The values, their relative errors, and the mass that may be missing from each."""
     rate, columns = walk.chain.rate, len(absorbed)
-    means = np.minimum(times, 1e300 / max(rate, 1)) * rate
+    means = _jumps(times, rate)
     seen, lost, settled = _step_until_settled(walk, probes, means.max(), budget)
     reached = means
     if settled:
@@ -90,25 +122,38 @@ def _one_pass(
         late = means > reached
         parts = poisson.mix(np.hstack([held, gathered, inflow]), reached.max(keepdims=True))[0]
         spans = times[late, None] - reached.max() / rate
-        decayed = settled.decay * spans
-        later = _continued(np.split(parts / UNIT, 3), decayed, spans, accumulate)
+        later, otherwise = (
+            _continued(np.split(parts / UNIT, 3), decay * spans, spans, accumulate)
+            for decay in (settled.decay, settled.decay + settled.doubt)
+        )
         values /= UNIT
         values[late] = values[late] + later if accumulate else later
         error += settled.error
-        error[late] += min(settled.error, 1e-12) * np.minimum(np.abs(decayed), 700)
+        error[late] += np.abs(later - otherwise) / np.maximum(np.abs(values[late]), SMALLEST)
     else:
         values /= UNIT
     # A fast state's chance of staying has lost digits, and a decay exp(-x) feels that x times.
-    error += 100 * EPSILON * -np.log(np.clip(np.abs(values), 1e-300, 1))
+    error += 100 * EPSILON * -np.log(np.clip(np.abs(values), SMALLEST, 1))
     ends = [min(poisson.last_term(mean, walk.threshold), len(lost) - 1) for mean in reached]
     return values, error, lost[ends] / UNIT + walk.threshold * (times > 0)
+
+
+def _jumps(times: np.ndarray, rate: float) -> np.ndarray:
+    """The mean number of jumps by each time."""
+    return np.minimum(times, _MOST_JUMPS / max(rate, 1)) * rate
+
+
+def _next_look(steps: int) -> int:
+    """Looks grow further apart, so that they stay a small part of the work."""
+    return steps + max(_FIRST_LOOK, steps // 8)
 
 
 def _step_until_settled(
     walk: Walk, probes: np.ndarray, mean: float, budget: float
 ) -> tuple[np.ndarray, np.ndarray, Settled | None]:
-    needed = poisson.last_term(min(mean, 1e290), walk.threshold) + 1
-    chunks, settled, cost, check = [], None, float(walk.chain.rates.nnz + 20), 64
+    needed = poisson.last_term(mean, walk.threshold) + 1
+    chunks, cost = [], float(walk.chain.rates.nnz + 20)
+    watch, check, settled = Watch(walk), _FIRST_LOOK, None
     with task("Stepping through time", needed if needed < MOST_STEPS else None) as report:
         while walk.steps < needed and not settled:
             count = min(needed - walk.steps, check - walk.steps, int(_WORK_PER_CALL / cost) + 1)
@@ -117,11 +162,11 @@ def _step_until_settled(
             cost = (walk.work - before) / count
             report(walk.steps)
             if walk.steps == check < needed:
-                check += max(64, check // 8)
-                settled = walk.settled(needed - walk.steps)
-            # Where the end is out of reach only settling can help, and that gets a shorter try.
+                check = _next_look(check)
+                settled = watch.settled(needed - walk.steps)
             in_reach = needed <= MOST_STEPS and walk.work + (needed - walk.steps) * cost < budget
-            if not (settled or in_reach) and (walk.work > budget / 5 or walk.steps > MOST_STEPS):
+            tried = walk.work > _SHARE_FOR_SETTLING * budget or walk.steps > MOST_STEPS
+            if tried and not (settled or in_reach):
                 raise Declined
     seen, lost = zip(*chunks, strict=True)
     return np.vstack(seen), np.concatenate(lost), settled
@@ -136,7 +181,7 @@ def _continued(
 ) -> np.ndarray:
     """The value after, or the integral over, `spans` of pure exponential decay."""
     held, gathered, inflow = parts
-    small = np.abs(decayed) < 0.01
+    small = np.abs(decayed) < _SERIES_BELOW
     x, safe = np.where(small, decayed, 0), np.where(small, 1, decayed)
     series = (1 - x / 3 * (1 - x / 4 * (1 - x / 5 * (1 - x / 6 * (1 - x / 7))))) / 2
     with np.errstate(under="ignore"):
@@ -157,18 +202,23 @@ def whole_vectors(
 ) -> Solution:
     """`start` times the matrix exponential, or if `backward` that times `start`; or integrals."""
     chain = Uniformised(rates, np.zeros(len(start)), backward)
-    walk = Walk(chain, start, _LEAST_THRESHOLD)
-    means = np.minimum(times, 1e290 / max(chain.rate, 1)) * chain.rate
+    walk = Walk(chain, start, _LEAST_THRESHOLD, Lens.of(rates.data, start))
+    means = _jumps(times, chain.rate)
+    if accumulate and means.max() > _MOST_JUMPS / UNIT:  # the sums would overflow
+        raise Declined
     needed = poisson.last_term(means.max(), _LEAST_THRESHOLD) + 1
-    affordable = min(MOST_STEPS // 10, int(budget / (rates.nnz + 4 * len(start) + 5000)))
+    affordable = min(
+        MOST_STEPS // 10, int(budget / (rates.nnz + 4 * len(start) + _VISITS_PER_CALL))
+    )
     if needed > affordable:
-        affordable //= 5
+        affordable = int(_SHARE_FOR_SETTLING * affordable)
         if backward:
             raise Declined
     count = min(needed, affordable)
     shares = np.array([_shares(mean, count, accumulate) for mean in means])
     values = np.zeros((len(times), len(start)), dtype=rates.dtype)
-    no_probes, check, settled = np.empty((0, len(start)), dtype=rates.dtype), 64, None
+    no_probes = np.empty((0, len(start)), dtype=rates.dtype)
+    watch, check, settled = Watch(walk), _FIRST_LOOK, None
     with task("Stepping through time", count) as report, np.errstate(under="ignore"):
         while walk.steps < count and not settled:
             for row in np.flatnonzero(shares[:, walk.steps]):
@@ -176,8 +226,8 @@ def whole_vectors(
             walk.advance(1, no_probes)
             if walk.steps == check:
                 report(walk.steps)
-                check += max(64, check // 8)
-                settled = None if backward else walk.settled(needed - walk.steps)
+                check = _next_look(check)
+                settled = None if backward else watch.settled(needed - walk.steps)
         if settled:
             values += np.outer(shares[:, walk.steps :].sum(axis=1), settled.shape)
         elif needed > count:
