@@ -8,4 +8,5 @@ LOADING_NUMBA = 2e8  # a fifth of a second: below this, the solvers that need no
 DENSE_MULTIPLICATIONS_PER_VISIT = 15  # BLAS, on whole matrices
 FRONTAL_MULTIPLICATIONS_PER_VISIT = 12  # BLAS, on the panels of a front
 # Some minutes of work, past which a refusal serves better than a wait.
-MOST_VISITS = 4e11
+MOST_SWEEPING = 4e11
+MOST_STEPPING = 3e11

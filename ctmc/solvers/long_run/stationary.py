@@ -88,7 +88,7 @@ class _Irreducible:
     def iterate(self, budget: float) -> Solution:
         if self.trapped or self.size == 1:  # what underflows in a pivot does so in a sweep
             raise Declined
-        sweeps = min(budget, costs.MOST_VISITS) / self.sweep_cost + _TYPICAL_SWEEPS
+        sweeps = min(budget, costs.MOST_SWEEPING) / self.sweep_cost + _TYPICAL_SWEEPS
         if (found := self.iteration.run(min(sweeps, _MOST_SWEEPS))) is None:
             raise Declined
         return found

@@ -26,6 +26,7 @@ _OCCUPIED_SHARE = 0.25  # only part of a large chain carries mass, and it may se
 _STAYS_TO_SETTLE = 25  # exp(-25) is the accuracy wanted
 _CURVE_SPAN = 10  # times further apart than this make a curve,
 _CURVE_PENALTY = 2  # which costs the implicit method this many times as much, or more
+_RINGING_PATIENCE = 0.1  # of the budget, where an oscillation makes settling unlikely
 _SETTLING_PATIENCE = 10  # a try at settling may plan for this many implicit solutions' work
 
 
@@ -86,6 +87,7 @@ class _Question:
     accumulate: bool
     backward: bool = False
     may_settle: bool = True
+    oscillates: bool = False
 
     def answer(self, times: np.ndarray) -> Solution:
         """The error is infinite at the times that are left for another solver."""
@@ -96,11 +98,11 @@ class _Question:
         try:
             return choose(self.offers(times))
         except Declined:
+            why = "may still be oscillating" if self.oscillates else "does not settle early"
             raise AccuracyError(
                 f"t = {times.max():g} is too far for this stiff chain of {len(self.start):,} "
-                "states: it has too many jumps to step through, and does not settle early. Ask "
-                "for an earlier time or the long run, or bring the model below "
-                f"{MOST_SQUARED_STATES:,} states."
+                f"states: it has too many jumps to step through, and {why}. Ask for an earlier "
+                f"time or the long run, or bring the model below {MOST_SQUARED_STATES:,} states."
             ) from None
 
     def offers(self, times: np.ndarray) -> list[Offer[Solution]]:
@@ -142,9 +144,12 @@ class _Question:
 
     def step(self, times: np.ndarray, squaring: float, budget: float) -> Solution:
         """The next offer may decline, so the budget is at least that of squaring, which won't."""
+        from ctmc.solvers.transient.stepping import MOST_STEPS
         from ctmc.solvers.transient.uniformisation import expected_rewards, whole_vectors
 
-        budget = min(max(budget, squaring), costs.MOST_VISITS)
+        budget = min(max(budget, squaring), costs.MOST_STEPPING)
+        if self.oscillates and times.max() > MOST_STEPS / self.exits.max():
+            budget *= _RINGING_PATIENCE
         if self.rewards is None:
             return whole_vectors(
                 self.rates, self.start, times, self.accumulate, budget, self.backward
@@ -196,9 +201,13 @@ class _Question:
         from ctmc.solvers.transient import krylov
 
         rewards = np.eye(len(self.start)) if self.rewards is None else self.rewards
-        found = krylov.by_krylov(
-            self.rates, self.fronts, self.start, times, rewards, self.accumulate
-        )
+        try:
+            found = krylov.by_krylov(
+                self.rates, self.fronts, self.start, times, rewards, self.accumulate
+            )
+        except krylov.Oscillating:
+            self.oscillates = True
+            raise
         if not np.isfinite(found.error).all(axis=1).any():
             raise Declined
         return found

@@ -91,7 +91,8 @@ class Watch:
                 limit, floor = self._decaying(leaking & reachable(rates, mass != 0), steps_to_go)
             else:
                 found = limit_distribution(rates, mass / total)
-                limit, floor = Settled(found.values * total, float(found.error), 0.0), found.floor
+                limit = Settled(found.values * total, float(found.error), 0.0)
+                floor = float(found.floor)
         except AccuracyError:
             return None
         error = max(limit.error, _STILL)
