@@ -12,9 +12,10 @@ from ctmc.solvers.solution import Solution
 _MOST_ANCHORS = 4  # each is far likelier than the last, unless two regions trap each other
 
 
-def eliminate_sparse(rates: csr_array, incoming: csr_array) -> Solution:
+def eliminate_sparse(rates: csr_array, incoming: csr_array, anchor: int | None) -> Solution:
     """Declines if it would take too much memory. Raises `Trapped` if no anchor will do."""
-    anchor = _likely_state(rates.indptr, rates.indices, np.abs(rates.data))
+    if anchor is None:
+        anchor = _likely_state(rates.indptr, rates.indices, np.abs(rates.data))
     for _ in range(_MOST_ANCHORS):
         fronts = dissect(rates, incoming, anchor, WIDEST_FRONT)
         if fronts is None or fronts.entries > MOST_ENTRIES:

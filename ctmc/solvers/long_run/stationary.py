@@ -1,14 +1,17 @@
 """The stationary weights of an irreducible chain. Every long-run question comes down to this."""
 
 import math
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
+import numpy as np
 from scipy.sparse import csr_array
 
 from ctmc.errors import AccuracyError
 from ctmc.planning import Declined, Offer, choose, is_preferred
 from ctmc.solvers import costs
+from ctmc.solvers.lens import Lens
 from ctmc.solvers.long_run.dense_elimination import DENSE_STATES, eliminate_dense
 from ctmc.solvers.solution import Solution
 
@@ -57,10 +60,28 @@ class _Irreducible:
         if not is_wanted or self.size > _MOST_DENSE_STATES:
             raise Declined
         try:
-            return eliminate_dense(self.rates)
+            return self.anchored(self.eliminate_dense)
         except AccuracyError as error:  # sparse elimination can let the rarest states underflow
             self.refusal = str(error)
             raise Declined from None
+
+    def eliminate_dense(self, anchor: int | None) -> Solution:
+        if anchor is None:
+            return eliminate_dense(self.rates)
+        order = np.arange(self.size)
+        order[[0, anchor]] = anchor, 0
+        found = eliminate_dense(self.rates[order][:, order])
+        return Solution(found.values[order], found.method, found.error)
+
+    def anchored(self, eliminate: Callable[[int | None], Solution]) -> Solution:
+        """Elimination gives weights as multiples of one state's. If only a nudge from 0 leads to
+        that state, its huge relative derivative swamps all others, and the likeliest must serve."""
+        found, lens = eliminate(None), Lens.of(self.rates.data)
+        if lens.from_zero:
+            likeliest = int(np.argmax(np.abs(found.values)))
+            if abs(found.values[likeliest].imag) > lens.slack:
+                return eliminate(likeliest)
+        return found
 
     def frontal_cost(self) -> float:
         if self.size <= DENSE_STATES:  # not worth loading Numba to find out
@@ -76,7 +97,7 @@ class _Irreducible:
         if self.size == 1:
             raise Declined
         try:
-            return eliminate_sparse(self.rates, self.incoming)
+            return self.anchored(partial(eliminate_sparse, self.rates, self.incoming))
         except Trapped:
             self.trapped = True
             self.refusal = (

@@ -14,8 +14,10 @@ from ctmc.solvers.solution import EPSILON
 MOST_DIMENSIONS = 120
 _TARGET = 2.5e-11  # a fortieth of the tolerance
 RESOLVED = 2e-3  # rounding blurs the rate of a mode that the resolvent shrinks more than this
-_DEAD = 45  # a mode that has decayed by exp(-45) is below rounding
 _CHECKS = 3  # sizes of the space whose answers must agree
+# A mode that has decayed by exp(-60) is dead, unless a long path has made its amplitude huge. Each
+# check draws that line elsewhere, so that this would show.
+_DEAD = (60, 120, 240)
 _EXHAUSTED = 1e-15  # a new direction this short is rounding
 # The probes can stand still while a state that they hardly see yet is growing towards them. So the
 # whole vector must have converged too, if only this far.
@@ -69,7 +71,8 @@ class Arnoldi:
         # Each check gets rounding errors of its own, or it would hide how they grow.
         for _ in range(_CHECKS if self.exhausted else 1):
             shake = 2 * EPSILON * self._random.normal(size=(self.count, self.count))
-            self._evolutions.append(_evolution(self.projected[:-1] + shake, seen, earliest))
+            fastest = _DEAD[len(self._evolutions) % _CHECKS] / earliest
+            self._evolutions.append(_evolution(self.projected[:-1] + shake, seen, fastest))
 
     def answers(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
         """The probes at each time; how far they moved over the last checks, relatively; and whether
@@ -91,12 +94,12 @@ class Arnoldi:
 
 
 def _evolution(
-    projected: np.ndarray, seen: np.ndarray, earliest: float
+    projected: np.ndarray, seen: np.ndarray, fastest: float
 ) -> Callable[[np.ndarray], np.ndarray]:
-    """The probes of exp(t (I - H^-1)) e_1, without the modes that have died out by `earliest`."""
+    """The probes of exp(t (I - H^-1)) e_1, without the modes that decay faster than `fastest`."""
 
     def alive(value: complex) -> bool:
-        return abs(value) > RESOLVED and (1 - 1 / value).real * earliest > -_DEAD
+        return abs(value) > RESOLVED and (1 - 1 / value).real > -fastest
 
     try:
         triangle, rotation, kept = linalg.schur(projected, output="complex", sort=alive)

@@ -33,14 +33,14 @@ _DENSE_PROBLEMS = 3e7
 
 _SHIFT = 24.0  # the resolvent's rate, times a time in the middle of the span
 _SMOOTHINGS = 12  # solves that find the typical probabilities
-_LEAST_SCALE = 1e-290
+_LEAST_SCALE = 1e-290  # keeps a division by it clear of overflow
 _SPAN = 1024.0  # the latest time that one factorisation serves, over the earliest
 _NARROW_SPAN = 4.0  # where an oscillation spoils only the earlier times
-_CHECK_EVERY = 6
+_CHECK_EVERY = 6  # dimensions
 _SAMPLES = 12  # times at which convergence is watched
 _NEARBY = 4.0  # modes within this factor of the shift are found first, and cannot hide
 _SEARCH_DIMENSIONS = 72  # past this, a higher shift reaches further for less
-_MOST_SHIFTS = 8
+_MOST_SHIFTS = 8  # each reaches 16 times as far or more
 _SAFETY = 10  # the error claimed, over the spread of the last checks
 
 
@@ -107,6 +107,7 @@ class _Span:
         self.start = np.append(initial, np.zeros(rewards.shape[1] * accumulate))
         self.earliest, self.latest = float(times.min()), float(times.max())
         self.fastest = fastest_alive(exit_rates(rates), self.earliest)
+        # A little above the middle of the span, as late times suffer more from rounding.
         self._factorise(_SHIFT / (self.latest**0.6 * self.earliest**0.4))
         self.typical, later = self.start.copy(), self.start
         for _ in range(_SMOOTHINGS):
@@ -130,7 +131,7 @@ class _Span:
                 again = self._converge(space, known, proved=attempt > 0)
                 if _any_answer(again[1]) and rings.max() * RESOLVED < self.shift / 2:
                     values, errors = again
-                else:
+                else:  # look again from closer by
                     reached = max(known, rings.min() / 2)
                     shift = np.sqrt(rings.min() * rings.max()) / _NEARBY
             if reached >= self.fastest and _any_answer(errors):
