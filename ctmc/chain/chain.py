@@ -9,12 +9,14 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from ctmc.chain.blueprint import Blueprint, Graph, Phase, Reward, StateFunction
+from ctmc.chain.pattern import without_underflow
 from ctmc.chain.space import Columns, StateSpace, transition_place
 from ctmc.errors import MeasureError, ModelError, located, quoted, unknown
-from ctmc.expressions import ONE, TIME, Expr, Scope, apply, parse, to_text
+from ctmc.expressions import ONE, TIME, Expr, Scope, apply, evaluate, parse, to_text
 from ctmc.solvers.structure import exit_rates, rate_matrix, reachable
 
 _LARGEST_RATE = 1e300
+_UNDERFLOWED = 1e-320  # stands for a rate that is too small for a double, but is not 0
 # Probabilities typed as rounded decimals, such as thirds, may miss a total of 1 by this much.
 _SLACK_OF_START, _SLACK_OF_JUMPS = 1e-9, 1e-12
 
@@ -233,7 +235,11 @@ class Chain:
                 f"{quoted(to_text(expression))} depends on time, which this question does not "
                 "allow. Ask for reward:NAME or accumulated_reward:NAME at given times."
             )
-        return self.scope.evaluate(expression, Columns(self.names, states, **{TIME: time}))
+        columns = Columns(self.names, states, **{TIME: time})
+        values = self.scope.evaluate(expression, columns)
+        if values.all() or (support := without_underflow(self.scope.fold(expression))) is None:
+            return values
+        return np.where((values == 0) & (evaluate(support, columns) > 0), _UNDERFLOWED, values)
 
     def _invalid_weight(self, weights: np.ndarray, time: Any) -> ModelError:
         wrong = np.argwhere(~((weights >= 0) & (weights < _LARGEST_RATE)))[0]

@@ -14,12 +14,14 @@ from ctmc.errors import AccuracyError
 from ctmc.expressions import TIME, Expr
 from ctmc.expressions.intervals import Interval, enclose
 from ctmc.expressions.landmarks import landmarks
+from ctmc.solvers.solution import SMALLEST
 from ctmc.solvers.structure import rate_matrix
 
 # The end of time. Rates are taken to go on as they do here, and no stay to outlast it.
 FAR = 1e40
 _CONSTANT = 1e-13  # a rate that varies less than this, relatively, has settled
-_FADED = 1e-3  # a rate times FAR that is below this falls faster than 1 / t
+_FADING = 1.02  # a rate dies out if it ends up falling faster than t to this power
+_PANELS_OF_TREND = 8
 _MOST_POLICIES = 20
 
 
@@ -46,14 +48,17 @@ class Outlook:
         chains = timeline.recurring_chains
         self._space, self._is_scheduled = chains[0].space, timeline.period is not None
         self._down = np.logical_or.reduce([chain.down for chain in chains])
-        self._edges = np.geomspace(now, 4 * FAR, int(np.log2(4 * FAR / now) / 2) + 2)
+        self._edges = np.geomspace(now, 4 * FAR, int(np.log2(FAR / now) / 2) + _PANELS_OF_TREND + 2)
         self.is_constant = True
         lows, highs = zip(*map(self._bounds, chains), strict=True)
         self._low, highs = np.min(lows, axis=(0, 1)), np.max(highs, axis=0)
         self._high = highs.max(axis=0)
         with np.errstate(over="ignore"):
             self._exposure = np.diff(self._edges) @ highs
-            self._lasts = highs[-1] * FAR > _FADED
+        earlier = len(highs) - 1 - min(len(highs) - 1, _PANELS_OF_TREND)
+        fall = (self._edges[earlier] / self._edges[-2]) ** _FADING
+        self._lasts = (highs[-1] > SMALLEST) & (highs[-1] >= fall * highs[earlier])
+        self.slowest = float(highs[-1][self._lasts].min(initial=1.0))  # of the rates that last
         for name in chains[0].blueprint.schedules:
             jumps = chains[0].scheduled(name)
             self._high[jumps] *= timeline.repeats(name)
@@ -98,11 +103,12 @@ class Outlook:
 
     def longest_life(self, occupied: np.ndarray) -> float:
         """A bound on the mean time to failure from any state that `occupied` can lead to: the
-        longest that rates within the bounds allow, by policy iteration (Howard, 1960)."""
+        longest that rates within the bounds allow, by policy iteration (Howard, 1960). It is
+        infinite where they allow any."""
         up = self.can_reach(occupied) & ~self._down
         weights, space = self._low, self._space
         if self._is_scheduled or not solvers.reaching(self._matrix(weights), self._down)[up].all():
-            return FAR
+            return np.inf
         for _ in range(_MOST_POLICIES):
             try:
                 lives = solvers.expected_total(self._matrix(weights), up, up * 1.0).values
@@ -111,10 +117,10 @@ class Outlook:
             helps = lives[space.targets] > lives[space.sources] * (1 + _CONSTANT)
             previous, weights = weights, np.where(helps, self._high, self._low)
             if (weights == previous).all():
-                return min(float(lives.max()), FAR)
+                return float(lives.max())
             if weights.max() > FAR:
                 break
-        return FAR
+        return np.inf
 
 
 def _is_constant(bounds: Interval) -> bool:

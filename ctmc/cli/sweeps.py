@@ -89,6 +89,8 @@ def sweep(
             name: numbers("--vary", [values])
             for name, values in (assignment("--vary", text) for text in vary or ())
         }
+        if len(grid) < len(vary or ()):
+            raise ModelError("--vary names a parameter twice. Give all its values in one list.")
     else:
         name, span = assignment("--solve-for", str(solve_for))
         ends = [number(end) for end in span.split(":")]

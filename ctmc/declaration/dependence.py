@@ -26,6 +26,7 @@ class Role(Flag):
     REWARD = auto()
     PATTERN = auto()  # whether a transition exists, by making its weight 0 at special values
     BUILT_IN = auto()  # the answers move smoothly with it, but the chain holds only its value
+    KINK = auto()  # by min, max or abs: the slope may differ on the two sides of a value
     SWITCH = auto()  # which of several values a rate has, in every state and at all times
     READOUT = auto()  # a label, or a step in a reward
     THRESHOLD = auto()  # a guard, which states are down, or a step in a rate
@@ -153,6 +154,8 @@ class Dependence:
         if operator in (*COMPARISONS, "floor", "ceil", "mod"):
             yield from self._in_step(node, role, steps)
             return
+        if operator in ("min", "max", "abs") and role & (Role.SMOOTH | Role.KINK):
+            yield from ((name, Role.KINK) for name in node.names)
         if operator in ("min", "max", "abs") and role is Role.PATTERN:
             # It may be 0 over a whole range, which no nearby value would show.
             yield from ((name, Role.BUILT_IN) for name in node.names)

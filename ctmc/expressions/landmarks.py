@@ -6,10 +6,11 @@ passed over only once bounds show that nothing happens in it.
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from ctmc.errors import LimitError
+from ctmc.errors import AccuracyError, LimitError
 from ctmc.expressions.accurate import evaluate_accurately
 from ctmc.expressions.derivative import differentiate
 from ctmc.expressions.intervals import Interval, enclose, truth
@@ -22,6 +23,7 @@ _MOST_PANELS = 2_000_000
 _EXPONENT_SWING, _DIVISOR_SWING = 8.0, 4.0
 _UNDERFLOW = 750.0  # past this an exponential is 0 or infinite
 _FINEST = 1e-12  # relative to the time: this ends the search at a pole
+_LEAST_REAL = 1e-80  # a smaller gap between two dates is the rounding of an irrational
 _EARLIEST = 1e-30  # relative to the horizon: this ends it at a pole at 0
 
 
@@ -74,13 +76,14 @@ def landmarks(
     edges = np.array([start + 0.0, stop])
     peaks: list[np.ndarray] = []
     for node, matters in nodes if start < stop else ():
+        _check_window(node, stop)
         for level, driver in _levels(node):
             panels = _panels(edges, node.names | matters.names, columns)
             switches = _switches(panels, level, driver, matters)
             edges = np.union1d(edges, [switches, np.nextafter(switches, np.inf)])
         if is_gentle := _gentleness(node):
             panels = _panels(edges, node.names | matters.names, columns)
-            peaks.append(_cuts(panels, is_gentle, matters, stop))
+            peaks.append(_cuts(panels, is_gentle, matters, stop, node.operator == "exp"))
     return np.unique(np.concatenate([edges[1:-1], *peaks]))
 
 
@@ -188,15 +191,22 @@ def _is_gentle_divisor(divisor: Interval) -> np.ndarray:
 
 
 def _cuts(
-    panels: _Panels, is_gentle: Callable[[_Panels], np.ndarray], matters: Expr, horizon: float
+    panels: _Panels,
+    is_gentle: Callable[[_Panels], np.ndarray],
+    matters: Expr,
+    horizon: float,
+    is_peaked: bool,
 ) -> np.ndarray:
+    """If the operation `is_peaked`, it has no pole: what stays rough is too short a peak."""
     found = np.empty(0)
     while len(panels.lows):
         lows, highs = panels.lows, panels.highs
         can_split = (highs - lows > _FINEST * highs) & (highs > _EARLIEST * horizon)
         with np.errstate(all="ignore"):
-            rough = can_split & ~is_gentle(panels) & (truth(panels.bounds(matters)).high > 0)
-        panels = panels[rough]
+            rough = ~is_gentle(panels) & (truth(panels.bounds(matters)).high > 0)
+        if is_peaked and (too_sharp := rough & ~can_split & (highs > _EARLIEST * horizon)).any():
+            raise _too_short(float(lows[too_sharp][0]))
+        panels = panels[rough & can_split]
         middles = (panels.lows + panels.highs) / 2
         found = np.union1d(found, middles)
         if len(found) > 5 * MAX_LANDMARKS or len(middles) > _MOST_PANELS:
@@ -204,6 +214,25 @@ def _cuts(
         cases = {name: np.tile(values, 2) for name, values in panels.cases.items()}
         panels = _Panels(np.append(panels.lows, middles), np.append(middles, panels.highs), cases)
     return found
+
+
+def _check_window(node: Apply, stop: float) -> None:
+    """Two dates with no double between them would leave nothing to find."""
+    tests = node.operands if node.operator == "and" else ()
+    sides = (
+        test.operands for test in tests if isinstance(test, Apply) and Name(TIME) in test.operands
+    )
+    dates = sorted({side.value for pair in sides for side in pair if isinstance(side, Number)})
+    for first, second in pairwise(dates):
+        if first < stop and _LEAST_REAL * second < second - first < _FINEST * second:
+            raise _too_short(float(first))
+
+
+def _too_short(time: float) -> AccuracyError:
+    return AccuracyError(
+        f"a pulse near t = {time:g} is too short for doubles to tell its ends apart. Make it "
+        "longer and lower, or make it a jump at a schedule."
+    )
 
 
 def _too_many() -> LimitError:

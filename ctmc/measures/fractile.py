@@ -14,6 +14,7 @@ _POINTS = 65  # a whole curve costs little more than its last point
 _TIMES = (1e-290, 1e290)
 # A curve is taken as straight once its steps agree to this; it then needs a less narrow bracket.
 _STRAIGHT, _BRACKET_IF_STRAIGHT, _BRACKET_AT_JUMP = 1e-3, 1e-6, 1e-13
+_CLEAR = 1e4  # how far the steps of a curve must stand above its error to be cut finer
 _LATE = 1e6  # before searching past this time, ask whether the level is ever reached
 
 
@@ -29,9 +30,15 @@ def fractile(process: Process, level: Fraction) -> Estimate:
     @cache
     def is_never_passed() -> bool:
         try:
-            return not passed(None)[0]
+            is_passed, limit = passed(None)
         except (MeasureError, AccuracyError, LimitError):  # then the search decides
             return False
+        if abs(limit.value.real - target) <= noise_of(limit):
+            raise _flat(level)
+        return not is_passed
+
+    def noise_of(found: Estimate) -> float:
+        return float(np.nan_to_num(found.error, posinf=0).max() + 4 * EPSILON) * target
 
     if passed(np.zeros(1))[0][0]:
         return Estimate.of(0.0)
@@ -58,18 +65,28 @@ def fractile(process: Process, level: Fraction) -> Estimate:
         low, high = grid[after - 1], grid[after]
         steps = np.diff(curve.value.real)
         smooth = np.ptp(steps) <= _STRAIGHT * np.abs(steps).max()
+        if abs(steps[after - 1]) < _CLEAR * noise_of(curve):  # a narrower bracket would be noise
+            smooth = True
+            break
         if high - low < (_BRACKET_IF_STRAIGHT if smooth else _BRACKET_AT_JUMP) * high:
             break
-    if not steps[after - 1]:
-        raise AccuracyError(f"reliability is flat at {float(level):g}. Choose another level.")
+    if abs(steps[after - 1]) <= 10 * noise_of(curve):
+        raise _flat(level)
     slope = steps[after - 1] / (high - low)
     time = low + (target - curve.value.real[after - 1]) / slope if smooth else high
-    error = np.nan_to_num(curve.error[after], posinf=0) * target / abs(slope * high) + 100 * EPSILON
+    error = noise_of(curve) / abs(slope * high) + 100 * EPSILON
     bend = np.abs(np.diff(steps)).max() / abs(slope * high)
     found = Estimate.of(time, error + min(bend, 1 - low / high), curve.method)
     if np.iscomplexobj(curve.value) and not _is_jump(steps, after - 1):
         return _with_derivative(process, alive, found)
     return found
+
+
+def _flat(level: Fraction) -> AccuracyError:
+    return AccuracyError(
+        f"reliability levels off at {float(level):g}, as near as can be told, so it may never get "
+        "there. Choose another level."
+    )
 
 
 def _is_jump(steps: np.ndarray, place: int) -> bool:

@@ -5,7 +5,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -17,6 +17,8 @@ from ctmc.expressions import Expr
 from ctmc.measures.estimate import Estimate
 
 Times = np.ndarray | None
+_EARLY = (1e-40, 1e-80)  # times that show the power law at 0
+_LEVEL = 0.1  # a flow that changes less between them has a finite limit
 
 
 class Process(Protocol):
@@ -168,3 +170,21 @@ def gains_and_costs(values: np.ndarray) -> np.ndarray:
     """Two non-negative columns, so that the one subtraction comes last."""
     negative = values.real < 0
     return np.column_stack([np.where(negative, 0, values), np.where(negative, -values, 0)])
+
+
+def with_limit_at_zero(
+    curve: Callable[[np.ndarray], Estimate], times: np.ndarray, pace: float
+) -> Estimate:
+    """A flow at `times`. At 0 a hazard may be infinite while its effect vanishes, so the flow there
+    is its limit along a power law. `pace` is a typical rate."""
+    found, early = curve(times), curve(np.array(_EARLY) / pace)
+    later, sooner = early.value
+    growth = sooner.real / (later.real or 1)
+    is_level = abs(growth - 1) < _LEVEL
+    limit = sooner if is_level else np.inf if growth > 1 else 0
+    error = (early.error[1] + abs(growth - 1) ** 2) if is_level else 0
+    return replace(
+        found,
+        value=np.where(times > 0, found.value, limit),
+        error=np.where(times > 0, found.error, error),
+    )

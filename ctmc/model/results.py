@@ -127,7 +127,8 @@ def result_of(measure: str, time: Any, found: Estimate, states: Sequence[str] | 
     error, kind = error_of(found.method, float(found.error[~beyond].max(initial=0)))
     if error > _WORST_PROMISED_ERROR:
         warnings.warn(
-            f"{measure} has a relative error of up to {error:g}, as its terms nearly cancel.",
+            f"{measure} has a relative error of up to {error:g}: its terms nearly cancel, or "
+            "its times lie too close together for doubles.",
             CtmcWarning,
             stacklevel=4,
         )

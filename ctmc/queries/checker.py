@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -48,10 +49,20 @@ _FILTERS: dict[str, Callable[[np.ndarray], Any]] = {
 
 
 class Checker:
-    def __init__(self, chain: Chain, properties: Properties, constants: Mapping[str, Expr]) -> None:
-        self.chain, self.properties = chain, properties
+    """States are judged as in one `phase`: by default the first, in which the start is."""
+
+    def __init__(
+        self,
+        chain: Chain,
+        properties: Properties,
+        constants: Mapping[str, Expr],
+        phase: Chain | None = None,
+    ) -> None:
+        self.chain, self.properties, self._constants = chain, properties, constants
+        phases = chain.blueprint.phases
+        self._phase = phase or (chain.in_phase(phases[0]) if phases else chain)
         self._unset = properties.constants.keys() - constants.keys()
-        self.scope = Scope(chain.scope.definitions | dict(constants))
+        self.scope = Scope(self._phase.scope.definitions | dict(constants))
         self._open: list[str] = []
 
     def is_boolean(self, query: Expr) -> bool:
@@ -151,7 +162,7 @@ class Checker:
         return view.now(Estimate.of(self._label(name[1:-1])))
 
     def _label(self, name: str) -> np.ndarray:
-        chain = self.chain
+        chain = self._phase
         if name in chain.blueprint.labels:
             return chain.holds(chain.blueprint.labels[name])
         built_in = {
@@ -178,6 +189,10 @@ class Checker:
         chain = self.chain
         moves = chain.weights() != 0 if chain.homogeneous else slice(None)
         return np.bincount(chain.space.sources[moves], minlength=chain.size) == 0
+
+    @property
+    def start(self) -> FromStart:
+        return FromStart(self._phase.initial)
 
     def _operator(self, part: Part, view: View) -> Estimate:
         if part.kind == "filter":
@@ -292,34 +307,45 @@ class Checker:
         """What can be asked of a chain with schedules, phases, or rates that depend on time."""
         chain, body = self.chain, part.items[-1]
 
-        def chance(mask: np.ndarray, times: np.ndarray | None) -> Estimate:
-            found = process_of(chain).expect(Quantity(lambda *_: mask[:, None] * 1.0), times)
+        def mask_in(phase: Chain, condition: Expr) -> np.ndarray:
+            return Checker(chain, self.properties, self._constants, phase)._mask(condition)
+
+        def chance(condition: Expr, wanted: bool, times: np.ndarray | None) -> Estimate:
+            column = cache(lambda phase: (mask_in(phase, condition) == wanted)[:, None] * 1.0)
+            found = process_of(chain).expect(Quantity(lambda phase, _: column(phase)), times)
             return found[(0,) * found.value.ndim]
 
-        own_downs = any(phase.down is not None for phase in chain.blueprint.phases)
-        if isinstance(view, FromStart) and (view.initial == chain.initial).all() and not own_downs:
+        def states_in(phase: Chain, condition: Expr, wanted: bool) -> dict[str, Expr]:
+            chosen = np.flatnonzero(mask_in(phase, condition) == wanted)
+            return {chain.names[int(state)]: ONE for state in chosen}
+
+        if isinstance(view, FromStart) and (view.initial == self._phase.initial).all():
             if part.kind == "steady":
-                return chance(self._mask(body) == holds, None)
+                return chance(body, holds, None)
             if part.kind == "reward" and body.kind != "reachability" and body.items[-1:] != [None]:
                 times = np.array([self._horizon(body)]) if body.items else None
                 reward = self._reward(part.items[1], body)
                 found = process_of(chain).earned(reward, times, body.kind == "cumulative")
                 return found if times is None else found[0]
             if body.kind in ("eventually", "always"):
-                (_, goal), (start, stop), flipped = self._until(body)
+                _, (start, stop), flipped = self._until(body)
+                goal, blueprint = body.items[-1], chain.blueprint
                 if start == stop:
-                    return chance(goal == (holds != flipped), np.array([stop]))
-                if start == 0 and goal.any() and not chain.blueprint.stopped_when_down:
-                    down = {chain.names[int(state)]: ONE for state in np.flatnonzero(goal)}
-                    marked = process_of(
-                        Chain(replace(chain.blueprint, down=down), chain.scope, chain.space)
-                    )
+                    return chance(goal, holds, np.array([stop]))
+                phases = tuple(
+                    replace(phase, down=states_in(chain.in_phase(phase), goal, not flipped))
+                    for phase in blueprint.phases
+                )
+                down = states_in(self._phase, goal, not flipped)
+                marked = process_of(
+                    Chain(replace(blueprint, down=down, phases=phases), chain.scope, chain.space)
+                )
+                if start == 0 and marked.has_down_state() and not blueprint.stopped_when_down:
                     if math.isinf(stop):
                         return marked.survival(holds == flipped, None)
                     return marked.survival(holds == flipped, np.array([stop]))[0]
         raise MeasureError(
             "on a model that changes in time, queries are limited to S, F and G up to or at a "
-            "time, "
-            "and R with S, I or C<=t, from the initial state and with one set of down states. "
-            "Ask one of those, or use a measure."
+            "time, and R with S, I or C<=t, from the initial state. Ask one of those, or "
+            "use a measure."
         )

@@ -14,7 +14,6 @@ from ctmc.measures.estimate import Estimate
 from ctmc.model.model import Model, compiled
 from ctmc.model.results import Result, result_of
 from ctmc.queries.checker import Checker
-from ctmc.queries.operators import FromStart
 
 
 def query(
@@ -73,7 +72,7 @@ def answers(
                 try:
                     yield (
                         name,
-                        checker.value(expression, FromStart(inside.chain.initial)),
+                        checker.value(expression, checker.start),
                         checker.is_boolean(expression),
                     )
                 except RecursionError:

@@ -1,6 +1,7 @@
 """How a measure moves with each rate parameter."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
@@ -141,11 +142,21 @@ def _derivative(
         side = -1
         with located(f"{quoted(name)} can move neither up nor down, so it has no derivative"):
             found = _shifted(inside, name, value, -unit * _SHIFTS[0], asked, measured)
+    if side > 0 and value and inside.dependence.roles(name) & Role.KINK:
+        with suppress(ModelError):
+            below = _shifted(inside, name, value, -unit * _SHIFTS[0], asked, measured)
+            if not np.allclose(
+                found.value, below.value, rtol=_SAME_VALUE + below.error.max(), atol=0
+            ):
+                inside.warn(
+                    f"{asked.text} has a kink at this value of {name}. Its derivative is given for "
+                    "a rise, and differs for a fall."
+                )
     faint = np.abs(found.value * to_float(value)) < _SUSPECT_ELASTICITY * np.abs(measured)
     suspect = found.jumps | ((found.value != 0) & (faint | (measured == 0)))
     if value and side > 0 and not suspect.any():
         return found
-    for shift in _SHIFTS[1:]:
+    for shift in () if np.isnan(found.value).any() else _SHIFTS[1:]:
         earlier, found = found, _shifted(inside, name, value, side * unit * shift, asked, measured)
         with np.errstate(all="ignore"):
             growth = np.where(found.value == earlier.value, 1, found.value / earlier.value)
@@ -189,4 +200,4 @@ def _shifted(
         jumps = ~(np.abs(size - measured) <= allowed)
     dilution = np.where(slope == 0, 1, np.maximum(dilution, 1))
     error = np.minimum(4 * np.nan_to_num(found.error, posinf=0) * dilution, 1.0)
-    return _Slopes(slope, error, jumps, found.method)
+    return _Slopes(np.where(np.isinf(size), np.nan, slope), error, jumps, found.method)

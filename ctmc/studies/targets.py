@@ -13,6 +13,7 @@ from ctmc.measures.catalogue import MEASURES, question
 from ctmc.model.model import Model, compiled
 from ctmc.model.table import cell_text
 from ctmc.routes import planner
+from ctmc.solvers.solution import FAINT
 
 _BRACKET = 1e-12  # the relative width at which bisection stops
 
@@ -55,7 +56,8 @@ def solve_for(
 
         def measured(value: float) -> float:
             with located(f"at {parameter} = {value:g}"):
-                return planner.answer(inside.with_values({parameter: value}), asked).value.item()
+                found = planner.answer(inside.with_values({parameter: value}), asked)
+            return found.value.item() or FAINT * found.beyond.item()
 
         def meets(value: float) -> bool:
             return sign * (measured(value) - float(target)) >= 0

@@ -61,3 +61,13 @@ def test_a_rate_that_bounds_a_variable_is_no_symbol():
     assert {symbol.name for symbol in ctmc.formula(model, "mttf").free_symbols} == {"mu"}
     with pytest.raises(ctmc.ModelError, match="present value of 'k'"):
         ctmc.formula(model, "mttf", symbols=["k"])
+
+
+def test_an_export_has_no_constant_that_changes_nothing(tmp_path):
+    model = ctmc.Model(parameters={"c": 2, "N": 3, "mu": 1}).crew("x", "c").structure("parallel(u)")
+    ctmc.save(
+        model.component("u", count="N", rate="1 / N", repair="mu", crew="x"), tmp_path / "m.prism"
+    )
+    exported = ctmc.load(tmp_path / "m.prism")
+    assert list(exported.parameters) == ["mu"]
+    close(exported.unavailability(), model.unavailability(), 1e-14)

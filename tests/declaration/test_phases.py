@@ -84,3 +84,11 @@ def test_a_crew_that_finishes_its_work_cannot_shrink():
         model.component(name, rate=1, repair=1, crew="team")
     with pytest.raises(ctmc.MeasureError, match="crew 'team': a phase changes its size"):
         model.phase("day", 1, parameters={"m": 2}).phase("night", 1).unavailability()
+
+
+def test_queries_judge_states_in_each_phase():
+    model = ctmc.Model(parameters={"k": 2}).variable("n", max=2).mark_down("n >= k")
+    model.rule(when="n < 2", rate=0.1, set={"n": "n + 1"}).label("bad", "n >= k")
+    model.phase("a", 10).phase("b", parameters={"k": 1})
+    found = ctmc.query(model, 'P=? [ F<=20 "down" ]', "P=? [ F=20 n>=k ]", 'P=? [ G<=20 !"bad" ]')
+    close([each.value for each in found], [-np.expm1(-2), -np.expm1(-2), np.exp(-2)])

@@ -83,3 +83,18 @@ def test_rows_gain_log10(cli, tmp_path):
     close(row["log10"], size, 1e-13)
     table = ctmc.sweep(graph([("a", "b", "x")], ["b"], x=1), {"x": [1, 1000]}, "reliability", 1)
     close(table["log10:reliability"][1], -1000 / math.log(10), 1e-13)
+
+
+@pytest.mark.parametrize("measure", ["mttf", "unavailability", "mut", "mdt"])
+def test_what_underflows_within_a_period_is_no_number(measure):
+    model = ctmc.Model().structure("parallel(p)")
+    with pytest.raises(ctmc.RangeError):
+        model.component("p", count=100, rate=1e-6, test_interval=100).solve(measure)
+
+
+def test_nor_is_a_ratio_of_two_such():
+    model = ctmc.Model().variable("n", max=100).variable("z", max=1).schedule("test", every=100)
+    model.rule(when="z == 0", rate="(100 - n) * 1e-6", set={"n": "n + 1"}).mark_down("n == 100")
+    model.rule(when="z == 0 and n < 100", at="test", set={"n": 0, "z": "n == 99"})
+    with pytest.raises(ctmc.RangeError, match="ratio"):
+        model.failure_probability()

@@ -113,3 +113,31 @@ def test_an_unrepaired_component_with_a_rate_in_time():
 def test_the_least_shape():
     model = ctmc.Model().structure("a").component("a", weibull={"shape": 0.05, "scale": 1})
     close([model.unreliability(1), model.mttf()], [-math.expm1(-1), math.factorial(20)])
+
+
+def test_a_short_window_late_in_time_owns_to_its_error():
+    with pytest.warns(ctmc.CtmcWarning, match="too close together"):
+        found = unit("3600 if 87600 < t < 87600 + 1 / 3600 else 0").solve("unreliability", 1e5)
+    assert found.error < 1e-6
+    close(found.value, -math.expm1(-1), found.error)
+    for rate in ("1e12 if 1000 < t < 1000 + 1e-14 else 0", "1e12 * exp(-((t - 876.1) / 1e-14)^2)"):
+        with pytest.raises(ctmc.AccuracyError, match="too short for doubles"):
+            unit(rate).unreliability(2000)
+
+
+@pytest.mark.parametrize("rate", ["exp(-1000 / t)", "2 * exp(-(t - 100)^2)", "(t / 1e4)^99"])
+def test_a_rate_that_underflows_is_not_zero(rate):
+    with pytest.raises(ctmc.RangeError):
+        unit(rate).unreliability(1)
+
+
+def test_a_tiny_rate_does_not_die_out():
+    close(unit("1 if t < 200 else 1e-100").mttf(), 1 + 1e100 * math.exp(-200), 1e-8)
+    with pytest.raises(ctmc.AccuracyError, match="cannot be settled"):
+        unit("1e-90 * t").mttf()
+
+
+@pytest.mark.parametrize(("shape", "density"), [(0.3, math.inf), (0.5, 0.5), (0.8, 0)])
+def test_the_density_at_zero_is_its_limit(shape, density):
+    rate = f"{shape} * t^({shape} - 1)"
+    close(graph([("a", "b", rate), ("b", "c", rate)], ["c"]).density(0), density)

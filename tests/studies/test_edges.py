@@ -99,3 +99,26 @@ def test_a_date_is_solved_for_as_a_real_number():
 def test_a_count_needs_a_whole_number_in_its_range():
     with pytest.raises(ctmc.ModelError, match="none lies from 2.2 to 2.8"):
         ctmc.solve_for(ctmc.example("k_out_of_n"), "n", "mttf", at_least=1, between=(2.2, 2.8))
+
+
+def test_a_fractile_where_reliability_levels_off():
+    fork = [("ok", "failed", 1), ("ok", "safe", 1)]
+    with pytest.raises(ctmc.AccuracyError, match="levels off at 0.5"):
+        graph(fork, ["failed"]).fractile(0.5)
+    with pytest.warns(ctmc.CtmcWarning, match="relative error"):
+        found = graph([*fork, ("safe", "failed", 1e-12)], ["failed"]).solve("fractile:0.5")
+    close(found.value, 12.5701431, found.error)
+
+
+def test_a_kink_is_said():
+    with pytest.warns(ctmc.CtmcWarning, match="kink at this value of x"):
+        assert slope(repaired("min(x, 1)", x=1), "mttf") == 0
+    with pytest.raises(ctmc.MeasureError, match="jumps"):
+        slope(repaired("exp(-x * t)", x=0), "mttf")
+
+
+def test_no_count_makes_a_system_perfect():
+    with pytest.raises(ctmc.MeasureError, match="no n from 2 to 200 meets"):
+        ctmc.solve_for(
+            ctmc.example("k_out_of_n"), "n", "availability", at_least=1, between=(2, 200)
+        )

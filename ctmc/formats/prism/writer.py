@@ -45,7 +45,10 @@ def write_prism(model: Model) -> str:
             "PRISM cannot hold schedules, phases, or rates or rewards that depend on time. Write "
             "this model as TOML."
         )
-    writer = _Writer(blueprint, scope, inside.dependence.having(Role.SHAPING) & scope.values.keys())
+    shaping = inside.dependence.having(Role.SHAPING) & scope.values.keys()
+    # The rules of components hold these as numbers, so as constants they would change nothing.
+    held = scope.values.keys() - inside.free(scope.values) if inside.declared.components else set()
+    writer = _Writer(blueprint, scope, shaping, held)
     return "\n".join(writer.lines(model.name)) + "\n"
 
 
@@ -66,7 +69,10 @@ def _safe_names(names: Iterable[str]) -> dict[str, str]:
 
 
 class _Writer:
-    def __init__(self, blueprint: Blueprint, scope: Scope, shaping: set[str]) -> None:
+    def __init__(
+        self, blueprint: Blueprint, scope: Scope, shaping: set[str], held: set[str]
+    ) -> None:
+        self.held = {name: scope.values[name] for name in held}
         self.blueprint, self.scope = blueprint, scope
         self.state = Name(next(n for k in count(1) if (n := "s" * k) not in scope.definitions))
         dynamics = blueprint.dynamics
@@ -108,6 +114,8 @@ class _Writer:
         for name in TopologicalSorter(
             {n: sorted(d.names) for n, d in definitions.items()}
         ).static_order():
+            if name in self.held:
+                continue
             if name in self.integers:
                 yield f"const int {self.names[name]} = {self._whole(definitions[name])};"
             else:
@@ -205,6 +213,7 @@ class _Writer:
         )
 
     def _number(self, value: Expr) -> str:
+        value = self.held.get(value.name, value) if isinstance(value, Name) else value
         if isinstance(value, Name):
             return self.names[value.name]
         if isinstance(value, Number):

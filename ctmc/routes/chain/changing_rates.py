@@ -1,6 +1,7 @@
 """Measures of a chain with scheduled jumps, phases, or rates that depend on time."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -11,11 +12,18 @@ from ctmc.chain.outlook import FAR, Outlook
 from ctmc.chain.timeline import Timeline
 from ctmc.errors import AccuracyError, LimitError, MeasureError, NoMeaning
 from ctmc.measures.estimate import Estimate, checked
-from ctmc.measures.process import FAILURES, Quantity, StateProcess, Times, indicator
+from ctmc.measures.process import (
+    FAILURES,
+    Quantity,
+    StateProcess,
+    Times,
+    indicator,
+    with_limit_at_zero,
+)
 from ctmc.progress import task
 from ctmc.routes.chain.constant_rates import Evolution
 from ctmc.routes.chain.propagation import Position, Propagator
-from ctmc.solvers.solution import FAINT, SMALLEST, Solution, joined
+from ctmc.solvers.solution import FAINT, SMALLEST, TOLERANCE, Solution, joined
 from ctmc.solvers.structure import exit_rates, off_diagonal
 
 _COLLOCATION_ERROR = 1e-9
@@ -23,6 +31,8 @@ _MOST_LISTED_STATES = 5000
 _FLOOR_MARGIN = 1e-12  # how far below an answer the probabilities are followed
 _NEGLIGIBLE = 1e-13  # the share of an answer that may be left in the tail
 _TAIL_FLOOR = _NEGLIGIBLE / 100 / FAR  # less mass cannot matter, however long it stays
+_NEAR_THE_LIMIT = 1e-280
+_ROUGH = 1e-3
 _FIRST_HORIZON = 1e-3  # of the shortest stay
 
 
@@ -47,8 +57,13 @@ class InhomogeneousProcess(StateProcess):
         propagator = Propagator(self.timeline, quantity, False, accumulate or times is None)
         if times is not None:
             return self._observed(propagator, times)
-        evolution, columns = self._tail(propagator, propagator.start())
-        return _via(propagator, evolution.expect(columns / float(self.timeline.period or 1), None))
+        period = float(self.timeline.period or 1)
+        found = self._of_tail(
+            propagator,
+            propagator.start(),
+            lambda tail, columns: tail.expect(columns / period, None),
+        )
+        return _via(propagator, found)
 
     def expect_in_cycle(self, quantity: Quantity, times: np.ndarray) -> Estimate:
         """The quantity at `times`, which are past the lead-in, once the start is forgotten."""
@@ -79,9 +94,9 @@ class InhomogeneousProcess(StateProcess):
         return _via(propagator, found)
 
     def _in_the_end(self, alive: bool, propagator: Propagator, position: Position) -> Estimate:
-        evolution, _ = self._tail(propagator, position)
-        failed = np.arange(propagator.size) == self.chain.size
-        return _via(propagator, evolution.ending_in(failed != alive))
+        wanted = (np.arange(propagator.size) == self.chain.size) != alive
+        found = self._of_tail(propagator, position, lambda tail, _: tail.ending_in(wanted))
+        return _via(propagator, found)
 
     def _once_decided(self, alive: bool, propagator: Propagator) -> Estimate:
         """The chance of never failing, or of failing, where the rates depend on time."""
@@ -92,7 +107,7 @@ class InhomogeneousProcess(StateProcess):
                 return frozen._in_the_end(alive, frozen._like(propagator), position)
             mass = position.state[:-1].real
             if not outlook.havens[outlook.can_reach(mass > 0)].any() and (
-                mass.sum() < SMALLEST or outlook.longest_life(mass > 0) < FAR
+                mass.sum() < SMALLEST or outlook.longest_life(mass > 0) < np.inf
             ):
                 return Estimate.of(float(not alive))
             value = position.state[:-1].sum() if alive else position.state[-1]
@@ -103,7 +118,21 @@ class InhomogeneousProcess(StateProcess):
         raise _undecided(position, "the chance that it ever fails")
 
     def density(self, times: np.ndarray) -> Estimate:
-        return self._observed(self._until_failure(FAILURES, False), times)[..., 0]
+        return self._flow(
+            lambda when: self._observed(self._until_failure(FAILURES, False), when)[..., 0], times
+        )
+
+    def frequency(self, times: Times) -> Estimate:
+        plain = super().frequency
+        return plain(None) if times is None else self._flow(plain, times)
+
+    def _flow(self, curve: Callable[[np.ndarray], Estimate], times: np.ndarray) -> Estimate:
+        first = self.timeline.chains[0]
+        if times.all() or not first.varies or np.isfinite(first.weights(0.0)).all():
+            return curve(times)
+        return with_limit_at_zero(
+            curve, times, float(exit_rates(first.rates_at(1.0)).real.max()) or 1.0
+        )
 
     def mttf(self) -> Estimate:
         return self._before_failure(indicator(True), Fraction(0))[0]
@@ -161,9 +190,8 @@ class InhomogeneousProcess(StateProcess):
         found = checked(
             Solution(values[inverse], propagator.method, 0.0), lambda: values[inverse] != 0
         )
-        return _via(
-            propagator, Estimate.of(found.value, np.where(np.isinf(found.value), 0, found.error))
-        )
+        is_pole = np.isinf(found.value) & (times == 0)[:, None]
+        return _via(propagator, Estimate.of(found.value, np.where(is_pole, 0, found.error)))
 
     def _tail(self, propagator: Propagator, position: Position) -> tuple[Evolution, np.ndarray]:
         """Go to where the timeline repeats. From there on it acts as a chain with constant rates,
@@ -180,6 +208,33 @@ class InhomogeneousProcess(StateProcess):
         chain = self.timeline.chains[-1]
         return Evolution(propagator.rates(chain), position.state), propagator.columns(chain)
 
+    def _of_tail(
+        self,
+        propagator: Propagator,
+        position: Position,
+        ask: Callable[[Evolution, np.ndarray], Estimate],
+    ) -> Estimate:
+        """What has underflowed is only marked as positive. An answer that moves with the marks
+        rests on values beyond a double's range."""
+        evolution, columns = self._tail(propagator, position)
+        found = ask(evolution, columns)
+        rates, random = evolution.rates.copy(), np.random.default_rng(0)
+        shaken = [rates.data, evolution.initial.copy(), columns.copy()]
+        marks = [(values != 0) & (np.abs(values) < SMALLEST) for values in shaken]
+        if not any(each.any() for each in marks):
+            return found
+        for values, marked in zip(shaken, marks, strict=True):
+            values[marked] *= random.uniform(2, 100, marked.sum())
+        other = ask(Evolution(rates, shaken[1]), shaken[2])
+        moves = ~np.isclose(found.value, other.value, rtol=TOLERANCE, atol=0)
+        size = np.abs(found.value)
+        beyond = np.where(
+            size < _NEAR_THE_LIMIT, 0, np.where(size > 1 / _NEAR_THE_LIMIT, np.inf, np.nan)
+        )
+        return Estimate.of(
+            np.where(moves, beyond, found.value), np.where(moves, np.inf, found.error), found.method
+        )
+
     def _before_failure(self, quantity: Quantity, start: Fraction, alive: float = 1.0) -> Estimate:
         """The quantity's total from `start`, when `alive` has not failed, until failure."""
         propagator = self._until_failure(quantity, True)
@@ -193,13 +248,26 @@ class InhomogeneousProcess(StateProcess):
 
     def _with_rest(self, propagator: Propagator, position: Position) -> Estimate:
         """The total so far, and all that is still to come where the timeline repeats."""
-        evolution, columns = self._tail(propagator, position)
-        rest = evolution.total(columns)
+        rest = self._of_tail(propagator, position, lambda tail, columns: tail.total(columns))
         value = rest.value + position.total
         error = np.where(np.isinf(rest.error) & (rest.value == 0) & (value != 0), 0, rest.error)
         return _via(propagator, Estimate.of(value, error, rest.method))
 
     def _until_spent(self, propagator: Propagator, position: Position) -> Estimate:
+        """Showing that the last survivors add nothing needs few of their digits, so they are
+        followed roughly. If they add something after all, they are followed again."""
+        checkpoints: list[Position] = []
+        tolerance, found = propagator.tolerance, self._spent(propagator, position, checkpoints)
+        if not checkpoints or np.isinf(found.value).all():
+            return found
+        if np.allclose(found.value, checkpoints[0].total, rtol=TOLERANCE * _ROUGH, atol=0):
+            return found
+        propagator.tolerance = tolerance
+        return self._spent(propagator, checkpoints[0], None)
+
+    def _spent(
+        self, propagator: Propagator, position: Position, checkpoints: list[Position] | None
+    ) -> Estimate:
         """Go on until the rates settle, or a bound shows that what survives can add nothing."""
         for outlook in self._outlooks(propagator, position):
             if outlook.is_constant:
@@ -211,11 +279,15 @@ class InhomogeneousProcess(StateProcess):
                     raise _needs_constant_rates("the time in each state, if it may never fail,")
                 return Estimate.of([np.inf])
             allowed = _NEGLIGIBLE * total.real[total.real > 0].min(initial=np.inf)
+            if checkpoints == [] and mass.sum() * position.time <= allowed < np.inf:
+                checkpoints.append(replace(position))
+                propagator.tolerance = _ROUGH
             if (
                 mass.sum() * position.time <= allowed
                 and not outlook.havens[outlook.can_reach(mass > 0)].any()
                 and (
-                    mass.sum() < SMALLEST or mass.sum() * outlook.longest_life(mass > 0) <= allowed
+                    mass.sum() < SMALLEST
+                    or mass.sum() * _or_far(outlook.longest_life(mass > 0)) <= allowed
                 )
             ):
                 return Estimate.of(total)
@@ -229,7 +301,12 @@ class InhomogeneousProcess(StateProcess):
             while position.time + length < FAR:
                 time = max(position.time + Fraction(length), self.timeline.lead_in)
                 propagator.move(position, time)
-                yield Outlook(self.timeline, float(time))
+                outlook = Outlook(self.timeline, float(time))
+                # Whatever may stay so long must be followed that much further down.
+                propagator.floor = max(
+                    min(propagator.floor, outlook.slowest * _TAIL_FLOOR * FAR), FAINT
+                )
+                yield outlook
                 report(float(time))
                 length *= 2
 
@@ -238,6 +315,11 @@ class InhomogeneousProcess(StateProcess):
 
     def _like(self, propagator: Propagator) -> Propagator:
         return self._until_failure(propagator.quantity, propagator.accumulate)
+
+
+def _or_far(life: float) -> float:
+    """No stay outlasts the end of time, unless the rates say that it does."""
+    return life if life < np.inf else FAR
 
 
 def _undecided(position: Position, what: str) -> AccuracyError:

@@ -24,6 +24,7 @@ from ctmc.solvers.transient import squaring
 MAX_PERIODIC_STATES = 3000
 _MATRIX_STATES = 300  # up to here, a stretch's whole matrix costs less than stepping through it
 _PERIODS_WORTH_A_LARGE_MATRIX = 50
+_ERROR_OF_A_STRETCH = 1e-13
 FIRST_FLOOR = 1e-20  # a probability below this is not followed, until an answer needs it
 
 
@@ -48,8 +49,10 @@ class Propagator:
     absorbing: bool
     accumulate: bool
     floor: float = FIRST_FLOOR
+    tolerance: float = collocation.STEP_TOLERANCE
     method: str = "structure"
     error: float = 0.0
+    _blur: float = 0.0  # the largest error so far from rounding the times of switches
     _powers: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -186,9 +189,19 @@ class Propagator:
         chain, start = stretch.chain, float(stretch.start)
         gains = partial(self.columns, chain) if self.accumulate else None
         marks = landmarks_of(chain, self._reads, start, times.max())
-        self._note(collocation.METHOD, 1e-13)
         state = state.astype(complex if chain.scope.nudge else state.dtype)
-        return self._equations(chain).solve(state, start, times, marks, gains, self.floor)
+        equations, accuracy = (
+            self._equations(chain),
+            collocation.Accuracy(self.tolerance, self.floor),
+        )
+        states, totals, blur = equations.solve(state, start, times, marks, gains, accuracy)
+        # The stretch's own ends are rounded to doubles too.
+        if stretch.end is not None and times[-1] == float(stretch.end):
+            length = stretch.end - stretch.start
+            blur = max(blur, abs(float((Fraction(times[-1]) - Fraction(start)) / length - 1)))
+        self._note(collocation.METHOD, _ERROR_OF_A_STRETCH + max(blur - self._blur, 0))
+        self._blur = max(self._blur, blur)
+        return states, totals
 
     def _note(self, method: str, error: float) -> None:
         self.method, self.error = joined(self.method, method), self.error + error
@@ -219,7 +232,8 @@ class Propagator:
         matrix, gains = squaring.transition_matrices(rates, length, self.columns(chain))
         self._note(squaring.METHOD, 100 * EPSILON)
         paths = np.isfinite(csgraph.shortest_path(abs(rates), unweighted=True))
-        return _kept_positive(matrix, paths), gains
+        earns = paths @ (self.columns(chain) != 0)
+        return _kept_positive(matrix, paths), _kept_positive(gains, earns)
 
     def _boundary_matrices(
         self, chain: Chain, jumps: tuple[str, ...], after: Chain, time: float

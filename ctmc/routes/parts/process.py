@@ -1,9 +1,8 @@
 """Measures of a system of independent modules, without its whole chain where that is possible."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from ctmc.components.structure import DOWN, UP
 from ctmc.components.system import System
 from ctmc.errors import RangeError
 from ctmc.measures.estimate import Estimate, checked
-from ctmc.measures.process import Times
+from ctmc.measures.process import Times, with_limit_at_zero
 from ctmc.routes.parts.modules import ChainModule, LifetimeModule, Snapshot, module_of
 from ctmc.routes.parts.structure_probability import Evaluator
 from ctmc.solvers.solution import LEAST_WIDE_LOG, Logs, Solution, joined
@@ -47,14 +46,9 @@ class IndependentProcess:
         return self._integral(self._curve(int(up)), 0.0, times, settled=False)
 
     def frequency(self, times: Times) -> Estimate:
-        found = self.at(self._curve(FLOW), times)
         if times is None or times.all():
-            return found
-        # At 0 a hazard may be infinite while its effect vanishes: take the limit along a power law.
-        later, sooner = self._curve(FLOW)(np.array([1e-40, 1e-80]) / self._pace, False).value
-        growth = sooner.real / (later.real or 1)
-        limit = sooner if abs(growth - 1) < 0.1 else np.inf if growth > 1 else 0
-        return replace(found, value=np.where(times > 0, found.value, limit))
+            return self.at(self._curve(FLOW), times)
+        return with_limit_at_zero(partial(self.at, self._curve(FLOW)), times, self._pace)
 
     def survival(self, alive: bool, times: Times) -> Estimate:
         return self.occupancy(alive, times)

@@ -6,6 +6,7 @@ linear, so a step is one linear solve. Each is checked against two half steps, i
 
 from collections.abc import Callable
 from functools import cache, lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -20,11 +21,20 @@ from ctmc.solvers.structure import reachable
 METHOD = "collocation"
 MOST_STATES = 20_000
 _STAGES = 8
-_STEP_TOLERANCE = 2e-11
+STEP_TOLERANCE = 2e-11
 _MOST_STEPS = 20_000
+# With so many events in a step, rounding keeps the steps short however late it gets.
+_STIFF, _MOST_STALLS = 1e9, 5000
 _DENSE_UNKNOWNS = 250  # up to here, LAPACK beats a sparse factorisation
 _NOTHING_YET = 1e-13  # the share of a rate's exposure that may fall before the first instant
 _LEAST_MASS = 1e-310  # marks a state that has some mass, however little
+
+
+class Accuracy(NamedTuple):
+    """Of each step: relative, but for probabilities below `floor`."""
+
+    tolerance: float
+    floor: float
 
 
 class ForwardEquations:
@@ -44,7 +54,7 @@ class ForwardEquations:
             )
         self.size, self.sources, self.targets, self.rates_at = size, sources, targets, rates_at
         self._possible = lru_cache(maxsize=4)(self._reachable)
-        count = len(sources)
+        count, self._stalls = len(sources), 0
         ends = np.concatenate([targets, sources])
         signs = np.repeat(np.array([1, -1], dtype=np.longdouble), count)
         self._balance = csr_array((signs, (ends, np.tile(np.arange(count), 2))), (size, count))
@@ -62,12 +72,12 @@ class ForwardEquations:
         times: np.ndarray,
         landmarks: np.ndarray,
         gains: Callable[[float], np.ndarray] | None,
-        floor: float,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The state at each of `times`, and the integral of its product with `gains` up to there.
+        accuracy: Accuracy,
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        """The state at each of `times`; the integral of its product with `gains` up to there; and
+        the relative error that comes of knowing each switch only to the nearest double.
 
-        No step passes over one of the `landmarks`. Probabilities below `floor` are
-        only held to that absolute accuracy.
+        No step passes over one of the `landmarks`.
         """
         stops = np.union1d(times, landmarks)
         stops = stops[(stops > start) & (stops <= times.max())]
@@ -75,29 +85,46 @@ class ForwardEquations:
         found = [(state, total)]
         now = self._first_instant(stops[0]) if start == 0 and len(stops) else start
         length, steps = now, 0
+        # For each rate and each gain: its integral, and how much of that is in doubt.
+        exposure, doubt = np.zeros((2, len(self.sources) + len(total)))
+        blur, asked = 0.0, set(times.tolist())
         with task("Integrating", len(stops)) as report, np.errstate(under="ignore"):
             for stop in stops:
                 while stop - now > 4 * np.spacing(stop):
                     end = stop if now + 1.1 * length >= stop else now + length
-                    new, gained, misfit = self._checked_step(state, now, end, gains, total, floor)
+                    new, gained, exposed, misfit = self._checked_step(
+                        state, now, end, gains, total, accuracy
+                    )
                     growth = min(max(0.8 * (misfit + 1e-30) ** (-1 / 12), 0.2), 4.0)
                     length = max((end - now) * growth, length if end == stop and misfit < 1 else 0)
                     if misfit < 1:
                         state, total, now = new, total + gained, end
+                        exposure += np.append(exposed, np.abs(gained))
                     steps += 1
-                    if steps > _MOST_STEPS + len(stops) or length < 8 * np.spacing(now):
+                    self._stalls += end < min(stop, 1.01 * now) and exposed.max(initial=0) > _STIFF
+                    is_endless = steps > _MOST_STEPS + len(stops) or self._stalls > _MOST_STALLS
+                    if is_endless or length < 8 * np.spacing(now):
                         raise AccuracyError(
                             f"the forward equations cannot be held to 1e-8 past t = {now:g}: a "
                             "rate changes too abruptly there, or the horizon is too long for such "
                             "fast repairs. Smooth the rate, or ask for an earlier time."
                         )
+                if now < stop:  # too short a time to step through
+                    ends = np.array([now, stop])
+                    earned = [np.abs(state @ gains(end)) if gains else () for end in ends]
+                    doubt += (stop - now) * np.hstack([self.rates_at(ends).real, earned]).max(
+                        axis=0
+                    )
+                if stop in asked:
+                    shares = doubt / np.where(exposure > 0, exposure, np.inf)
+                    blur = max(blur, float(shares.max(initial=0)))
                 now = stop
                 found.append((state, total))
                 report(len(found))
         states, totals = zip(
             *(found[k] for k in np.searchsorted(stops, times, "right")), strict=True
         )
-        return np.array(states), np.array(totals)
+        return np.array(states), np.array(totals), 2 * blur
 
     def _first_instant(self, first_stop: float) -> float:
         """A time so early that nothing has happened yet. A rate may be infinite at 0 itself."""
@@ -120,24 +147,24 @@ class ForwardEquations:
         end: float,
         gains: Callable[[float], np.ndarray] | None,
         total: np.ndarray,
-        floor: float,
-    ) -> tuple[np.ndarray, np.ndarray, float]:
-        """Two half steps, and their distance from a whole one in units of the tolerance."""
-        nodes, _ = _radau()
+        accuracy: Accuracy,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+        """The state after two half steps, the gains, and each rate's integral; and the distance
+        from a whole step, in units of the tolerance."""
+        (nodes, _), (tolerance, floor) = _radau(), accuracy
         middle = (start + end) / 2
         lows, highs = np.array([[start, start, middle], [end, middle, end]])[:, :, None]
         times = np.minimum(lows + (highs - lows) * nodes, highs)
-        rates = self.rates_at(times.ravel()).reshape(3, _STAGES, -1) * (highs - lows)[:, :, None]
+        rates = self.rates_at(times.ravel()).reshape(3, _STAGES, -1)
+        active, rates = rates.any(axis=(0, 1)), rates * (highs - lows)[:, :, None]
         whole = self._stages(state, rates[0])
         first = self._stages(state, rates[1])
         second = self._stages(first[-1], rates[2])
         new = second[-1]
         # Rounding must not put mass where none can be.
-        possible = self._possible(rates.any(axis=(0, 1)).tobytes(), (state != 0).tobytes())
+        possible = self._possible(active.tobytes(), (state != 0).tobytes())
         whole, first, second = whole * possible, first * possible, second * possible
-        misfit = np.max(
-            np.abs(new - whole[-1]) * possible / (_STEP_TOLERANCE * np.abs(new) + floor)
-        )
+        misfit = np.max(np.abs(new - whole[-1]) * possible / (tolerance * np.abs(new) + floor))
         gained = total * 0
         if gains is not None:
             rough, *halves = (
@@ -146,10 +173,10 @@ class ForwardEquations:
             )
             gained = sum(halves)
             slack = floor * end * np.abs(gains(end)).max(axis=0) + _LEAST_MASS
-            allowed = _STEP_TOLERANCE * np.abs(total + gained) + slack
+            allowed = tolerance * np.abs(total + gained) + slack
             misfit = max(misfit, np.max(np.abs(gained - rough) / allowed))
         new = np.where(new.real > _LEAST_MASS, new, _LEAST_MASS) * possible
-        return new, gained, float(np.nan_to_num(misfit, nan=1e30))
+        return new, gained, _radau()[1][-1] @ rates[0].real, float(np.nan_to_num(misfit, nan=1e30))
 
     def _reachable(self, active_mask: bytes, occupied_mask: bytes) -> np.ndarray:
         active, occupied = (
