@@ -24,7 +24,7 @@ _STAGES = 8
 STEP_TOLERANCE = 2e-11
 _MOST_STEPS = 20_000
 # With so many events in a step, rounding keeps the steps short however late it gets.
-_STIFF, _MOST_STALLS = 1e9, 5000
+_STIFF, _MOST_STALLS = 1e9, 2000
 _DENSE_UNKNOWNS = 250  # up to here, LAPACK beats a sparse factorisation
 _NOTHING_YET = 1e-13  # the share of a rate's exposure that may fall before the first instant
 _LEAST_MASS = 1e-310  # marks a state that has some mass, however little
