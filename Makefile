@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Storm's models and their published results are not part of this repository.
 BENCHMARKS ?= $(error Name the folder of PRISM benchmarks, as in: make $@ BENCHMARKS=folder)
 
-.PHONY: demo test lint lowest diagrams papers conformance benchmark
+.PHONY: demo test mixing lint lowest diagrams papers conformance benchmark
 
 demo: .venv/run.installed
 	$(BIN)/ctmc solve models/machine_repair.toml --time 1000
@@ -14,6 +14,12 @@ demo: .venv/run.installed
 
 test: .venv/test.installed
 	$(BIN)/pytest -q -n 2
+
+# The long run of the test that draws models. `make test` runs its first few seeds.
+MODELS ?= 2000
+SEED ?= 1
+mixing: .venv/test.installed
+	MIXING_MODELS=$(MODELS) MIXING_SEED=$(SEED) $(BIN)/pytest -q -n 2 tests/mixing
 
 lint: .venv/lint.installed
 	$(BIN)/ruff check .

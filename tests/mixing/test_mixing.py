@@ -1,0 +1,139 @@
+"""Drawn models that mix features, by every route and solver, against an independent plain solve.
+
+    draft.py, drawing.py   from a seed to a model
+    plain_*.py             the plain solve, which imports nothing of the toolkit
+    case.py, checks.py     what is asked, and what counts as a fault
+
+`make mixing MODELS=2000 SEED=1` is the long run. A failure shows its seed and its model file.
+"""
+
+import os
+
+import pytest
+
+from ctmc import planning
+from tests.mixing.case import DEFAULT, Case
+from tests.mixing.checks import check_measures, check_slopes, check_sweeps
+from tests.mixing.drawing import draw
+
+QUICK_SEEDS = range(40)
+FIRST = int(os.environ.get("MIXING_SEED", QUICK_SEEDS.start))
+SEEDS = range(FIRST, FIRST + int(os.environ.get("MIXING_MODELS", len(QUICK_SEEDS))))
+
+# The default plan gets every question, and a forced way a sample: smaller where solving is slow.
+QUESTIONS_IF_CONSTANT, QUESTIONS_OTHERWISE = 6, 1
+WAYS_FOR_A_SLOPE_IF_CONSTANT, WAYS_FOR_A_SLOPE_OTHERWISE = 2, 1
+
+
+def has_parts(case, question):
+    return "components" in case.content
+
+
+def is_stationary(case, question):
+    return not question.is_transient
+
+
+def is_transient(case, question):
+    return question.is_transient and not case.plain.chain.ages
+
+
+def is_explored(case, question):
+    return "transitions" not in case.content and question.measure in ("unavailability", "mttf")
+
+
+# Each way that can be forced, and the questions to whose answers it can make a difference.
+WAYS = {
+    "whole chain": has_parts,
+    "independent parts": has_parts,
+    "elimination": is_stationary,
+    "sparse elimination": is_stationary,
+    "Gauss-Seidel": is_stationary,
+    "matrix exponential": is_transient,
+    "uniformisation": is_transient,
+    "implicit Krylov": is_transient,
+    "compiled explorer": is_explored,
+}
+WAYS_TO_SWEEP = ("batch",)
+NOT_NAMED_IN_RESULTS = ("whole chain", "compiled explorer", "batch")
+
+
+def check_way(case, way):
+    """Late times are always asked about, since that is where a solver stops early."""
+    if way in WAYS_TO_SWEEP:
+        return check_sweeps(case, [DEFAULT, way] if case.is_constant else [way])
+    questions = [question for question in case.questions if WAYS[way](case, question)]
+    most = QUESTIONS_IF_CONSTANT if case.is_constant else QUESTIONS_OTHERWISE
+    late = [q for q in questions if q.times and q.times[0] in case.draft.late_times]
+    return check_measures(case, way, dict.fromkeys(case.some(questions, most) + late))
+
+
+def settle(case):
+    if case.faults:
+        pytest.fail(case.report(), pytrace=False)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_each_way_equals_the_plain_solve(seed, tmp_path):
+    case = Case(seed, tmp_path)
+    check_measures(case, DEFAULT, case.questions)
+    for way in WAYS:
+        check_way(case, way)
+    settle(case)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_sweep_equals_its_points(seed, tmp_path):
+    case = Case(seed, tmp_path)
+    for way in WAYS_TO_SWEEP:
+        check_way(case, way)
+    settle(case)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_derivative_equals_a_difference(seed, tmp_path):
+    case = Case(seed, tmp_path)
+    most = WAYS_FOR_A_SLOPE_IF_CONSTANT if case.is_constant else WAYS_FOR_A_SLOPE_OTHERWISE
+
+    def ways_for(question):
+        return [DEFAULT, *case.some([way for way in WAYS if WAYS[way](case, question)], most)]
+
+    check_slopes(case, ways_for)
+    settle(case)
+
+
+@pytest.fixture
+def accepted_offers(monkeypatch):
+    """The names of the offers that have given an answer."""
+    names, initialise = set(), planning.Offer.__init__
+
+    def watch(offer, *arguments, **keywords):
+        initialise(offer, *arguments, **keywords)
+        run = offer.run
+
+        def watched(budget):
+            answer = run(budget)
+            names.add(offer.name)
+            return answer
+
+        object.__setattr__(offer, "run", watched)
+
+    monkeypatch.setattr(planning.Offer, "__init__", watch)
+    return names
+
+
+@pytest.mark.parametrize("way", [*WAYS, *WAYS_TO_SWEEP])
+def test_a_forced_way_is_really_used(way, tmp_path, accepted_offers):
+    """A way that always declined, or whose name had changed, would pass the other tests."""
+    cases = (Case(seed, tmp_path) for seed in QUICK_SEEDS)
+    for case in (case for case in cases if case.is_constant):
+        check_way(case, way)
+        if way in (accepted_offers if way in NOT_NAMED_IN_RESULTS else case.methods):
+            return
+    pytest.fail(f"no model of the quick run was solved by {way}")
+
+
+def test_the_quick_run_has_every_feature():
+    def features(seeds):
+        return set().union(*(draw(seed).features for seed in seeds))
+
+    assert features(range(300)) - features(QUICK_SEEDS) == set()
