@@ -36,7 +36,7 @@ AT_TIMES = (
 LONG_RUN = ("availability", "unavailability", "failure_frequency", "mdt", f"reward:{REWARD}")
 LIFETIME = ("mttf", "failure_probability")
 FRACTILE = "fractile:0.9"
-LONGEST_LIFE_IN_SHIFTS = 20
+LONGEST_LIFE_IN_PERIODS = 4
 # Of processor time, for one question. It leaves room for compiling the toolkit's loops.
 PATIENCE_SECONDS = 60
 
@@ -91,17 +91,19 @@ class Case:
     def questions(self):
         times = BRISK_TIMES if self.draft.is_brisk else TIMES
         late = () if self.draft.time_shape else (LONG_AFTER, *self.draft.late_times)
-        lifetime = () if self._outlasts_its_switches() else (*LIFETIME, FRACTILE)
+        lifetime = () if self._outlasts_the_limits() else (*LIFETIME, FRACTILE)
         return [
             *(Question(measure, times) for measure in AT_TIMES),
             *(Question(m, (time,)) for m in ("unavailability", "reliability") for time in late),
             *(Question(measure) for measure in (*LONG_RUN, *lifetime)),
         ]
 
-    def _outlasts_its_switches(self):
-        """The manual limits the switches of a rate, and a shift has no last one."""
-        repeats = any(every for _, every in self.draft.shapes.switches)
-        return repeats and self.plain.value("mttf") > LONGEST_LIFE_IN_SHIFTS
+    def _outlasts_the_limits(self):
+        """The manual limits the steps with rates in `t`, and a repeating calendar has no last one."""
+        chain = self.plain.chain
+        if chain.ages or not (chain.period and self.draft.time_shape):
+            return False
+        return self.plain.value("mttf") > LONGEST_LIFE_IN_PERIODS * float(chain.period)
 
     @contextmanager
     def asking(self, label, way, question=None, points=({},)):

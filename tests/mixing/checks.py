@@ -80,7 +80,7 @@ def _solved_singly(case, point, sweeps):
     model, answers = case.model(**point), {}
     for question in (question for questions in sweeps for question in questions):
         answers[question] = math.nan, 0
-        with suppress(ctmc.MeasureError):
+        with suppress(ctmc.MeasureError, ctmc.RangeError):
             result = model.solve(question.measure, question.times and question.times[0])
             answers[question] = result.value, result.error
     return answers
@@ -130,7 +130,7 @@ def check_slopes(case, ways_for):
 
 def _check_slope(case, label, name, measure, time):
     plain = case.plain
-    scale = plain.scale(name, measure, time)
+    scale, resolution = plain.scale(name, measure, time), plain.resolution(name, measure, time)
     expected = plain.derivative(name, measure, time, case.draft.slopes[name])
     try:
         (row,) = ctmc.sensitivity(case.model(), measure, time, parameters=[name]).rows()
@@ -138,11 +138,15 @@ def _check_slope(case, label, name, measure, time):
         if math.isnan(expected):  # the measure is infinite, or it jumps
             return
         raise
+    except ctmc.RangeError:
+        if abs(expected) <= resolution:  # the complement is beyond a double's range
+            return
+        raise
     found, error = row["derivative"], row["error"]
     claimed = error * max(abs(found), abs(expected)) + ALLOWANCE * abs(expected)
     # A derivative that is a difference of larger terms can only be as accurate as they are.
     tolerated = SLOPE_TOLERANCE * max(abs(expected), scale)
-    if not abs(found - expected) <= min(claimed, tolerated) + plain.resolution(name, measure, time):
+    if not abs(found - expected) <= min(claimed, tolerated) + resolution:
         _note(case, f"{label} ({row['method']})", found, expected, error)
 
 

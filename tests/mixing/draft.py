@@ -16,6 +16,7 @@ CHANCES = {
     "condition in a rate": 0.35,
     "derived parameter": 0.4,
     "fraction": 0.3,
+    "Weibull unit": 0.2,
 }
 TIME_SHAPES = ("window", "shift", "pulse", "squared pulse", "peak", "ageing")
 # Phases change at even times and jumps never do: the manual gives no order for the two at once.
@@ -35,8 +36,6 @@ class Draft:
         self.random = random.Random(f"{seed}, {attempt}")
         self.wanted = {name for name, chance in CHANCES.items() if self.chance(chance)}
         self.time_shape = self.pick(*TIME_SHAPES) if "time" in self.wanted else None
-        # A function of `t` that never settles is followed step by step, so life has to be short.
-        self.is_brisk = self.time_shape in ("shift", "ageing")
         self.content = {"parameters": {}}
         self.features = set()  # those that the model does have
         self.slopes = {}  # the parameters with a derivative, and the side on which it is taken
@@ -45,6 +44,11 @@ class Draft:
         self.shapes = Shapes()
         if "phases" in self.wanted:
             self._add_phases()
+
+    @property
+    def is_brisk(self):
+        """A function of `t` that never settles is followed step by step, so life must be short."""
+        return self.time_shape in ("shift", "ageing")
 
     def chance(self, probability):
         return self.random.random() < probability
@@ -139,7 +143,7 @@ class Draft:
 
     def in_time(self, expression, probability):
         """The expression, perhaps times a function of `t`."""
-        if not self.time_shape or not self.adds(self.time_shape, probability):
+        if "time" not in self.wanted or not self.adds(self.time_shape, probability):
             return expression
         return f"{expression} * ({self._factor_in_time()})"
 

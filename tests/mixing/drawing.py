@@ -30,6 +30,16 @@ def draw(seed):
             continue
 
 
+def covering_seeds(first, searched):
+    """The `first` few seeds, and then each of those `searched` that brings a new feature."""
+    seeds, features = [], set()
+    for seed in range(searched):
+        if seed < first or not draw(seed).features <= features:
+            seeds.append(seed)
+            features |= draw(seed).features
+    return seeds
+
+
 def graph(draft):
     """A line of worsening states, with short cuts forward and some ways back."""
     draft.features.add("graph")
@@ -133,6 +143,8 @@ def _ring(draft, rule, down):
 
 def components(draft):
     draft.features.add("components")
+    if "Weibull unit" in draft.wanted:
+        draft.time_shape = "ageing"
     names = ["a", "b", "c"][: draft.pick(1, 2, 2, 2, 3)]
     crewed = draft.chance(0.55)
     parts = draft.content["components"] = {name: _component(draft, crewed) for name in names}
@@ -152,7 +164,7 @@ def components(draft):
 
 def _component(draft, crewed):
     part = {"count": draft.pick(1, 1, 2, 2, 3)}
-    if draft.time_shape == "ageing" and draft.adds("Weibull unit", 0.6):
+    if draft.takes("Weibull unit", 0.7):
         draft.note_curve(0, None)
         shape = draft.parameter("shape", draft.pick(0.8, 1, 1.5, 3), side=1, axis=grid(1, 3))
         scale = draft.parameter("scale", draft.pick(2, 5), side=1)

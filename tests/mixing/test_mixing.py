@@ -14,11 +14,12 @@ import pytest
 from ctmc import planning
 from tests.mixing.case import DEFAULT, Case
 from tests.mixing.checks import check_measures, check_slopes, check_sweeps
-from tests.mixing.drawing import draw
+from tests.mixing.drawing import covering_seeds
 
-QUICK_SEEDS = range(40)
-FIRST = int(os.environ.get("MIXING_SEED", QUICK_SEEDS.start))
-SEEDS = range(FIRST, FIRST + int(os.environ.get("MIXING_MODELS", len(QUICK_SEEDS))))
+QUICK_SEEDS = SEEDS = covering_seeds(first=30, searched=200)
+if "MIXING_MODELS" in os.environ:
+    FIRST = int(os.environ.get("MIXING_SEED", 0))
+    SEEDS = range(FIRST, FIRST + int(os.environ["MIXING_MODELS"]))
 
 # The default plan gets every question, and a forced way a sample: smaller where solving is slow.
 QUESTIONS_IF_CONSTANT, QUESTIONS_OTHERWISE = 6, 1
@@ -130,10 +131,3 @@ def test_a_forced_way_is_really_used(way, tmp_path, accepted_offers):
         if way in (accepted_offers if way in NOT_NAMED_IN_RESULTS else case.methods):
             return
     pytest.fail(f"no model of the quick run was solved by {way}")
-
-
-def test_the_quick_run_has_every_feature():
-    def features(seeds):
-        return set().union(*(draw(seed).features for seed in seeds))
-
-    assert features(range(300)) - features(QUICK_SEEDS) == set()
