@@ -20,8 +20,6 @@ from tests.mixing.plain_solve import Plain, many_digits
 
 DEFAULT = "the default plan"
 
-# 0.7 is the instant of a jump. None is the instant of a change of phase, or the edge of a pulse.
-TIMES, BRISK_TIMES = (0.7, 9.3, 97.3), (0.7, 4.3, 9.3)
 LONG_AFTER = 10000.3
 AT_TIMES = (
     "availability",
@@ -89,11 +87,10 @@ class Case:
 
     @cached_property
     def questions(self):
-        times = BRISK_TIMES if self.draft.is_brisk else TIMES
         late = () if self.draft.time_shape else (LONG_AFTER, *self.draft.late_times)
         lifetime = () if self._outlasts_the_limits() else (*LIFETIME, FRACTILE)
         return [
-            *(Question(measure, times) for measure in AT_TIMES),
+            *(Question(measure, self.draft.times) for measure in AT_TIMES),
             *(Question(m, (time,)) for m in ("unavailability", "reliability") for time in late),
             *(Question(measure) for measure in (*LONG_RUN, *lifetime)),
         ]
@@ -121,7 +118,7 @@ class Case:
         except ctmc.CtmcWarning as warning:
             self.faults.append(f"warned: {label}: {warning}")
         except ctmc.CtmcError as error:
-            if not (question and type(error) is ctmc.MeasureError and self._is_void(question)):
+            if not (question and isinstance(error, ctmc.MeasureError) and self._is_void(question)):
                 self.faults.append(f"refused: {label}: {error!r}".replace(f"{self.folder}/", ""))
         except Exception as error:
             self.faults.append(f"crashed: {label}: {error!r}")

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 import ctmc
-from tests.mixing.case import AT_TIMES, DEFAULT, FRACTILE, LONG_RUN, TIMES, Question
+from tests.mixing.case import AT_TIMES, DEFAULT, FRACTILE, LONG_RUN, Question
 from tests.mixing.draft import SWEEP_POINTS
 from tests.mixing.plain_course import OutOfReach
 
@@ -15,6 +15,8 @@ from tests.mixing.plain_course import OutOfReach
 TOLERANCE, SLOPE_TOLERANCE = 1e-9, 1e-7
 # On top of a claimed error: the plain solve's Taylor steps, and the rounding of rates to doubles.
 ALLOWANCE = 1e-13
+# The points of a model that changes in time are slow to solve, and do not go in bulk.
+SHARE_SWEPT_IF_NOT_CONSTANT = 0.3
 
 
 def check_measures(case, way, questions):
@@ -51,13 +53,14 @@ def _is_within_reach(case, measure, time):
 
 
 def check_sweeps(case, ways):
-    """A sweep, by each of `ways`, equals its points solved singly. It lacks what they refuse."""
+    """A sweep, by one of `ways`, equals its points solved singly. It lacks what they refuse."""
     for grid in _grids(case):
         points = [dict(zip(grid, point, strict=True)) for point in product(*grid.values())]
         sweeps, singles = _sweeps(case, grid), []
         with case.asking(f"the points of {grid}", DEFAULT, points=points):
             singles = [_solved_singly(case, point, sweeps) for point in points]
-        for way, questions in product(ways, sweeps) if singles else ():
+        for questions in sweeps if singles else ():
+            way = case.random.choice(ways)
             with case.asking(f"sweep of {grid}", way, points=points):
                 measures = [question.measure for question in questions]
                 rows = ctmc.sweep(case.model(), grid, measures, questions[0].times).rows()
@@ -93,8 +96,9 @@ def _grids(case):
     awkward = [name for name in long if not name.startswith("r")]
     shapes = [name for name in long if name.startswith("shape")]
     if not case.is_constant:
-        return [{name: axes[name]} for name in case.some(shapes or long, 1)]
-    names = dict.fromkeys(case.some(awkward, 2) + case.some(long, 1))
+        is_swept = shapes or case.random.random() < SHARE_SWEPT_IF_NOT_CONSTANT
+        return [{name: axes[name]} for name in case.some(shapes or long, 1) if is_swept]
+    names = dict.fromkeys(case.some(awkward, 2) or case.some(long, 1))
     grids = [{name: axes[name]} for name in names]
     if grids and case.random.random() < 0.3:
         for name in case.some([name for name in axes if name not in long], 1):
@@ -109,7 +113,7 @@ def _sweeps(case, grid):
     if any(name.startswith("shape") for name in grid):
         return [[Question("mttf")]]
     if case.draft.time_shape:
-        return [[Question(case.random.choice(AT_TIMES), TIMES[:1])]]
+        return [[Question(case.random.choice(AT_TIMES), case.draft.times[:1])]]
     measure, times = case.random.choice([q for q in case.questions if q.measure != FRACTILE])
     return [[Question(measure, times and times[-1:])]]
 

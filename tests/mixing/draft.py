@@ -50,6 +50,18 @@ class Draft:
         """A function of `t` that never settles is followed step by step, so life must be short."""
         return self.time_shape in ("shift", "ageing")
 
+    @property
+    def is_crowded(self):
+        """Rates in `t` among many dates are slow to solve, so the horizon must be short."""
+        return self.time_shape and self.wanted & {"phases", "schedules"}
+
+    @property
+    def times(self):
+        """0.7 is the instant of a jump. None is that of a change of phase, or of a pulse's edge."""
+        if self.is_brisk:
+            return 0.7, 4.3, 9.3
+        return 0.7, 9.3, 15.3 if self.is_crowded else 97.3
+
     def chance(self, probability):
         return self.random.random() < probability
 
@@ -136,7 +148,10 @@ class Draft:
         elif self.takes("derived parameter"):
             source = self.parameter("r", size, side=1, axis=axis)
             self.by_phase(source, (size / 2, size * 2), "derived parameter")
-            return self.parameter("r", f"0.8 * {source} + {size / 5:.6g}", side=1, axis=axis)
+            # One that follows the phases has no one value at which to take a derivative.
+            follows = any(source in p.get("parameters", ()) for p in self.content.get("phases", ()))
+            definition = f"0.8 * {source} + {size / 5:.6g}"
+            return self.parameter("r", definition, side=None if follows else 1, axis=axis)
         else:
             name = self.parameter("r", size, side=1, axis=axis)
         return self.by_phase(name, (size / 2, size * 2, 0), "rate", 0.3)
@@ -169,7 +184,8 @@ class Draft:
         return self.in_time(rate, chance_of_time)
 
     def _factor_in_time(self):
-        centre, width = self.pick(13.37, 41.3, 61.7), self.pick(0.05, 0.002)
+        centre = self.pick(11.3, 13.37) if self.is_crowded else self.pick(13.37, 41.3, 61.7)
+        width = self.pick(0.05, 0.002)
         height = self.pick(2, 5) / width
         match self.time_shape:
             case "window":

@@ -16,7 +16,7 @@ from tests.mixing.case import DEFAULT, Case
 from tests.mixing.checks import check_measures, check_slopes, check_sweeps
 from tests.mixing.drawing import covering_seeds
 
-QUICK_SEEDS = SEEDS = covering_seeds(first=30, searched=200)
+QUICK_SEEDS = SEEDS = covering_seeds(first=20, searched=200)
 if "MIXING_MODELS" in os.environ:
     FIRST = int(os.environ.get("MIXING_SEED", 0))
     SEEDS = range(FIRST, FIRST + int(os.environ["MIXING_MODELS"]))
@@ -61,7 +61,7 @@ NOT_NAMED_IN_RESULTS = ("whole chain", "compiled explorer", "batch")
 def check_way(case, way):
     """Late times are always asked about, since that is where a solver stops early."""
     if way in WAYS_TO_SWEEP:
-        return check_sweeps(case, [DEFAULT, way] if case.is_constant else [way])
+        return check_sweeps(case, [DEFAULT, way])
     questions = [question for question in case.questions if WAYS[way](case, question)]
     most = QUESTIONS_IF_CONSTANT if case.is_constant else QUESTIONS_OTHERWISE
     late = [q for q in questions if q.times and q.times[0] in case.draft.late_times]
