@@ -156,10 +156,11 @@ class Draft:
             name = self.parameter("r", size, side=1, axis=axis)
         return self.by_phase(name, (size / 2, size * 2, 0), "rate", 0.3)
 
-    def in_time(self, expression, probability):
+    def in_time(self, expression, probability, place="rate"):
         """The expression, perhaps times a function of `t`."""
-        if "time" not in self.wanted or not self.adds(self.time_shape, probability):
+        if not self.takes("time", probability):
             return expression
+        self.features.add(f"{self.time_shape} in a rate" if place == "rate" else f"t in a {place}")
         return f"{expression} * ({self._factor_in_time()})"
 
     def note_curve(self, start, end):

@@ -11,6 +11,16 @@ from tests.mixing.plain_chain import REWARD, Chain, TooManyStates
 from tests.mixing.plain_solve import many_digits
 
 MOST_STATES, MOST_STATES_IN_TIME = 40, 14
+# Some shortcuts are taken only where these features meet, so the quick run must have each meeting.
+MEETINGS = (
+    {"closed class that fills slowly", "no dates", "no t"},
+    {"ring", "stiff rates", "no dates"},
+    {"rare long stay", "window in a rate", "no dates"},
+    {"Weibull unit", "no dates", "no t"},
+    {"tiny chance", "rules", "no dates", "no t"},
+    {"peak in a rate", "no dates"},
+    {"pulse in a rate", "components", "no dates"},
+)
 
 
 @cache
@@ -20,6 +30,13 @@ def draw(seed):
     for attempt in count():
         draft = Draft(seed, attempt)
         write(draft)
+        if (
+            not draft.content.keys() & {"phases", "schedules"}
+            and "proof test" not in draft.features
+        ):
+            draft.features.add("no dates")
+        if "time" not in draft.features:
+            draft.features.add("no t")
         most = MOST_STATES_IN_TIME if draft.time_shape else MOST_STATES
         try:
             with many_digits():
@@ -31,12 +48,15 @@ def draw(seed):
 
 
 def covering_seeds(first, searched):
-    """The `first` few seeds, and then each of those `searched` that brings a new feature."""
-    seeds, features = [], set()
+    """The `first` few seeds, and then each of those `searched` that brings something new."""
+    seeds, seen = [], set()
     for seed in range(searched):
-        if seed < first or not draw(seed).features <= features:
+        features = draw(seed).features
+        brought = features | {frozenset(meeting) for meeting in MEETINGS if meeting <= features}
+        if seed < first or not brought <= seen:
             seeds.append(seed)
-            features |= draw(seed).features
+            seen |= brought
+    assert seen.issuperset(map(frozenset, MEETINGS)), "search more seeds"
     return seeds
 
 
@@ -121,12 +141,16 @@ def _slow_classes(draft, rule, down):
     """The shape of the distribution settles long before either closed class has filled."""
     if draft.is_brisk:
         return down
-    draft.features.add("closed class that fills slowly")
     draft.content["variables"]["s"] = {"max": 2}
     rule("lose", "s == 0", {"s": "1"}, rate=draft.parameter("r", 1e-12, side=1))
-    rule("save", "s == 0", {"s": "2"}, rate=draft.pick(1e-22, 1e-13))
     draft.late_times.append(2e13)
-    return draft.pick("s == 1", "s == 1", f"s == 1 or (s == 0 and {down})")
+    if draft.adds("closed class that fills slowly", 0.7):
+        rule("save", "s == 0", {"s": "2"}, rate=1e-22)
+        rule("renew", "n > 0", {"n": "0"}, rate=1)
+        rule("wear", "n == 0", {"n": "1"}, rate=1)
+        return "s == 1"
+    rule("save", "s == 0", {"s": "2"}, rate=1e-13)
+    return f"s == 1 or (s == 0 and {down})"
 
 
 def _ring(draft, rule, down):
@@ -227,10 +251,7 @@ def _earnings(draft):
     price = draft.by_phase(
         draft.parameter("price", draft.pick(1, 25), side=1), (0, 7), "reward", 0.3
     )
-    earnings = draft.in_time(price, 0.5)
-    if earnings != price:
-        draft.features.add("reward in time")
-    return earnings
+    return draft.in_time(price, 0.5, "reward")
 
 
 def _add_reward(draft, by_state, transitions):

@@ -16,7 +16,7 @@ from tests.mixing.case import DEFAULT, Case
 from tests.mixing.checks import check_measures, check_slopes, check_sweeps
 from tests.mixing.drawing import covering_seeds
 
-QUICK_SEEDS = SEEDS = covering_seeds(first=20, searched=200)
+QUICK_SEEDS = SEEDS = covering_seeds(first=10, searched=500)
 if "MIXING_MODELS" in os.environ:
     FIRST = int(os.environ.get("MIXING_SEED", 0))
     SEEDS = range(FIRST, FIRST + int(os.environ["MIXING_MODELS"]))
