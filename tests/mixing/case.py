@@ -95,6 +95,10 @@ class Case:
             *(Question(measure) for measure in (*LONG_RUN, *lifetime)),
         ]
 
+    def is_marched_to_the_end(self, question):
+        """Whether the answer takes many steps through repeating rates, whichever way is forced."""
+        return self.draft.is_brisk and self.plain.chain.period and question.times is None
+
     def _outlasts_the_limits(self):
         """The manual limits the steps with rates in `t`, and a repeating calendar has no last one."""
         chain = self.plain.chain

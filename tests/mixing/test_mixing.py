@@ -24,22 +24,24 @@ if "MIXING_MODELS" in os.environ:
 # The default plan gets every question, and a forced way a sample: smaller where solving is slow.
 QUESTIONS_IF_CONSTANT, QUESTIONS_OTHERWISE = 6, 1
 WAYS_FOR_A_SLOPE_IF_CONSTANT, WAYS_FOR_A_SLOPE_OTHERWISE = 2, 1
+EXPLORED_FOR = ("unavailability", "unreliability")
 
 
 def has_parts(case, question):
-    return "components" in case.content
+    return "components" in case.content and not case.is_marched_to_the_end(question)
 
 
 def is_stationary(case, question):
-    return not question.is_transient
+    return not question.is_transient and not case.is_marched_to_the_end(question)
 
 
 def is_transient(case, question):
-    return question.is_transient and not case.plain.chain.ages
+    is_cheap = question.times or case.is_constant
+    return question.is_transient and is_cheap and not case.draft.is_brisk
 
 
 def is_explored(case, question):
-    return "transitions" not in case.content and question.measure in ("unavailability", "mttf")
+    return "transitions" not in case.content and question.measure in EXPLORED_FOR
 
 
 # Each way that can be forced, and the questions to whose answers it can make a difference.
