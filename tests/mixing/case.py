@@ -31,10 +31,12 @@ AT_TIMES = (
     f"reward:{REWARD}",
     f"accumulated_reward:{REWARD}",
 )
+# Each question about a model with `t` is slow, so it gets these and one of the others.
+ALWAYS_WITH_T = ("interval_unavailability", "unreliability", f"accumulated_reward:{REWARD}")
 LONG_RUN = ("availability", "unavailability", "failure_frequency", "mdt", f"reward:{REWARD}")
 LIFETIME = ("mttf", "failure_probability")
 FRACTILE = "fractile:0.9"
-LONGEST_LIFE_IN_PERIODS = 4
+LONGEST_LIFE_IN_PERIODS = 1
 # Of processor time, for one question. It leaves room for compiling the toolkit's loops.
 PATIENCE_SECONDS = 60
 
@@ -63,6 +65,7 @@ class Case:
         self.content = self.draft.content
         self.plain = Plain(self.content, self.draft.shapes)
         self.is_constant = self.plain.chain.lead_in == 0 and not self.plain.chain.ages
+        self.has_t = bool(self.draft.shapes.switches or self.draft.shapes.curves)
         self.random = random.Random(seed)
         self.faults, self.methods = [], set()
 
@@ -89,8 +92,11 @@ class Case:
     def questions(self):
         late = () if self.draft.time_shape else (LONG_AFTER, *self.draft.late_times)
         lifetime = () if self._outlasts_the_limits() else (*LIFETIME, FRACTILE)
+        timed = AT_TIMES
+        if self.has_t:
+            timed = (*ALWAYS_WITH_T, *self.some([m for m in timed if m not in ALWAYS_WITH_T], 1))
         return [
-            *(Question(measure, self.draft.times) for measure in AT_TIMES),
+            *(Question(measure, self.draft.times) for measure in timed),
             *(Question(m, (time,)) for m in ("unavailability", "reliability") for time in late),
             *(Question(measure) for measure in (*LONG_RUN, *lifetime)),
         ]

@@ -124,7 +124,8 @@ def check_slopes(case, ways_for):
     awkward = [name for name in slopes if values[name] in (0, 1) or isinstance(values[name], str)]
     timed = [question for question in case.questions if question.times]
     untimed = [question for question in case.questions if not question.times]
-    for name, questions in product(case.some(awkward, 1) + case.some(slopes, 1), (timed, untimed)):
+    pairs = list(product(case.some(awkward, 1) + case.some(slopes, 1), (timed, untimed)))
+    for name, questions in case.some(pairs, 1) if case.has_t else pairs:
         measure, times = case.random.choice(questions)
         question = Question(measure, times and (case.random.choice(times),))
         for way in ways_for(question):

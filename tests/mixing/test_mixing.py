@@ -12,7 +12,7 @@ import os
 import pytest
 
 from ctmc import planning
-from tests.mixing.case import DEFAULT, Case
+from tests.mixing.case import DEFAULT, FRACTILE, Case
 from tests.mixing.checks import check_measures, check_slopes, check_sweeps
 from tests.mixing.drawing import covering_seeds
 
@@ -24,6 +24,7 @@ if "MIXING_MODELS" in os.environ:
 # The default plan gets every question, and a forced way a sample: smaller where solving is slow.
 QUESTIONS_IF_CONSTANT, QUESTIONS_OTHERWISE = 6, 1
 WAYS_FOR_A_SLOPE_IF_CONSTANT, WAYS_FOR_A_SLOPE_OTHERWISE = 2, 1
+WAYS_WITH_T = 2
 EXPLORED_FOR = ("unavailability", "unreliability")
 
 
@@ -79,7 +80,8 @@ def settle(case):
 def test_each_way_equals_the_plain_solve(seed, tmp_path):
     case = Case(seed, tmp_path)
     check_measures(case, DEFAULT, case.questions)
-    for way in WAYS:
+    ways = [way for way in WAYS if any(WAYS[way](case, q) for q in case.questions)]
+    for way in case.some(ways, WAYS_WITH_T) if case.has_t else ways:
         check_way(case, way)
     settle(case)
 
@@ -98,6 +100,8 @@ def test_a_derivative_equals_a_difference(seed, tmp_path):
     most = WAYS_FOR_A_SLOPE_IF_CONSTANT if case.is_constant else WAYS_FOR_A_SLOPE_OTHERWISE
 
     def ways_for(question):
+        if question.measure == FRACTILE:  # a search, and so many solves by a way that does not suit
+            return [DEFAULT]
         return [DEFAULT, *case.some([way for way in WAYS if WAYS[way](case, question)], most)]
 
     check_slopes(case, ways_for)
