@@ -123,8 +123,9 @@ def check_slopes(case, ways_for):
     slopes, values = list(case.draft.slopes), case.content["parameters"]
     awkward = [name for name in slopes if values[name] in (0, 1) or isinstance(values[name], str)]
     timed = [question for question in case.questions if question.times]
-    untimed = [question for question in case.questions if not question.times]
-    pairs = list(product(case.some(awkward, 1) + case.some(slopes, 1), (timed, untimed)))
+    untimed = [q for q in case.questions if not (q.times or case.is_marched_to_the_end(q))]
+    kinds = [questions for questions in (timed, untimed) if questions]
+    pairs = list(product(case.some(awkward, 1) + case.some(slopes, 1), kinds))
     for name, questions in case.some(pairs, 1) if case.has_t else pairs:
         measure, times = case.random.choice(questions)
         question = Question(measure, times and (case.random.choice(times),))
