@@ -8,6 +8,7 @@ from itertools import count
 
 from tests.mixing.draft import Draft, grid
 from tests.mixing.plain_chain import REWARD, Chain, TooManyStates
+from tests.mixing.plain_language import names_in
 from tests.mixing.plain_solve import many_digits
 
 MOST_STATES, MOST_STATES_IN_TIME = 40, 14
@@ -125,6 +126,10 @@ def rules(draft):
     down = draft.below(working, range(1, size + 1), "down")
     beside = draft.pick(None, _weather, _slow_classes, _ring)
     draft.content["down"] = beside(draft, rule, down) if beside else down
+    # A phase may not set a threshold that has gone out of use.
+    for name in names_in(down) - names_in(draft.content["down"]):
+        for phase in draft.content.get("phases", ()):
+            phase.get("parameters", {}).pop(name, None)
     _add_reward(draft, f"{working} * {_earnings(draft)}", listed)
 
 
