@@ -37,6 +37,16 @@ def landmarks_of(chain: Chain, others: Iterable[Expr], start: float, stop: float
     return np.unique(np.concatenate(found))
 
 
+def is_steady(chain: Chain, others: Iterable[Expr], start: float, stop: float) -> bool:
+    """Whether the chain's rates, and `others`, are constant from `start` to `stop`."""
+    columns, scope = Columns(chain.names), chain.scope
+    ranges = {name: Interval(columns[name] * 1.0, columns[name] * 1.0) for name in columns}
+    ranges[TIME] = Interval(np.float64(start), np.float64(stop))
+    timed = chain.timed([*(event.weight for event in chain.events), *others])
+    forms = (form(each) for each in timed for form in (scope.fold, scope.slope))
+    return all(_is_constant(enclose(form, ranges)) for form in forms)
+
+
 def _timed_events(chain: Chain) -> list[int]:
     return [place for place, event in enumerate(chain.events) if chain.timed([event.weight])]
 

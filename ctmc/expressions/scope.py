@@ -68,7 +68,7 @@ class Scope:
         return TIME in self.fold(expression).names or TIME in self.slope(expression).names
 
     def exact(self, expression: Expr) -> Fraction:
-        self.check(expression)
+        self.check(expression, [] if self.varies(expression) else [TIME])  # a 0 may cancel time
         return exact_value(expression, self.values)
 
     def whole(self, expression: Expr) -> int:

@@ -12,7 +12,7 @@ from scipy.sparse import csgraph, csr_array, diags_array
 
 from ctmc import solvers
 from ctmc.chain.chain import Chain
-from ctmc.chain.outlook import landmarks_of
+from ctmc.chain.outlook import is_steady, landmarks_of
 from ctmc.chain.timeline import Stretch, Timeline
 from ctmc.errors import LimitError
 from ctmc.measures.process import Quantity
@@ -25,6 +25,9 @@ MAX_PERIODIC_STATES = 3000
 _MATRIX_STATES = 300  # up to here, a stretch's whole matrix costs less than stepping through it
 _PERIODS_WORTH_A_LARGE_MATRIX = 50
 _ERROR_OF_A_STRETCH = 1e-13
+_LONG_CALM = (
+    100  # rates that are constant for so many times all that went before are solved as such
+)
 FIRST_FLOOR = 1e-20  # a probability below this is not followed, until an answer needs it
 
 
@@ -186,9 +189,28 @@ class Propagator:
     def _integrate(
         self, stretch: Stretch, state: np.ndarray, times: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
+        """The state at each of the ascending `times`, and the totals from the stretch's start."""
+        chain, start = stretch.chain, float(stretch.start)
+        marks = landmarks_of(chain, self._reads, start, times.max())
+        calm = 2 * marks.max(initial=start)
+        if not (
+            0 < calm < times[-1] / _LONG_CALM and is_steady(chain, self._reads, calm, times[-1])
+        ):
+            return self._collocate(stretch, state, times, marks)
+        early, offsets = times[times < calm], times[times >= calm] - calm
+        states, totals = self._collocate(stretch, state, np.append(early, calm), marks)
+        frozen, state = chain.frozen_at(calm), states[-1]
+        later = self._expect(frozen, state, offsets, None, False)
+        gained = np.empty((len(offsets), 0))
+        if self.accumulate:
+            gained = self._expect(frozen, state, offsets, self.columns(frozen), True)
+        return np.vstack([states[:-1], later]), np.vstack([totals[:-1], totals[-1] + gained])
+
+    def _collocate(
+        self, stretch: Stretch, state: np.ndarray, times: np.ndarray, marks: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         chain, start = stretch.chain, float(stretch.start)
         gains = partial(self.columns, chain) if self.accumulate else None
-        marks = landmarks_of(chain, self._reads, start, times.max())
         state = state.astype(complex if chain.scope.nudge else state.dtype)
         equations, accuracy = (
             self._equations(chain),

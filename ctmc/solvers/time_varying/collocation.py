@@ -83,7 +83,7 @@ class ForwardEquations:
         stops = stops[(stops > start) & (stops <= times.max())]
         total = np.zeros(gains(times.max()).shape[1] if gains else 0, dtype=state.dtype)
         found = [(state, total)]
-        now = self._first_instant(stops[0]) if start == 0 and len(stops) else start
+        now = self._first_instant(stops[0], gains) if start == 0 and len(stops) else start
         length, steps = now, 0
         # For each rate and each gain: its integral, and how much of that is in doubt.
         exposure, doubt = np.zeros((2, len(self.sources) + len(total)))
@@ -126,17 +126,20 @@ class ForwardEquations:
         )
         return np.array(states), np.array(totals), 2 * blur
 
-    def _first_instant(self, first_stop: float) -> float:
+    def _first_instant(
+        self, first_stop: float, gains: Callable[[float], np.ndarray] | None
+    ) -> float:
         """A time so early that nothing has happened yet. A rate may be infinite at 0 itself."""
-        time, peak = first_stop, np.zeros(len(self.sources))
+        time, peak = first_stop, np.zeros(1)
         while time > 1e-300:
-            exposure = time * self.rates_at(np.array([time]))[0].real
+            earned = gains(time).real.max(axis=0) if gains else ()
+            exposure = time * np.append(self.rates_at(np.array([time]))[0].real, earned)
             peak = np.maximum(peak, exposure)
             if time < 1e-12 * first_stop and (exposure <= _NOTHING_YET * np.minimum(peak, 1)).all():
                 return time
             time /= 1e3
         raise ModelError(
-            "a rate grows so fast towards t = 0 that its integral is infinite, or nearly. "
+            "a rate or a reward grows so fast towards 0 that its integral is infinite, or nearly. "
             "A Weibull hazard needs a shape of at least 0.05."
         )
 
