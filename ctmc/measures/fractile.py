@@ -48,8 +48,10 @@ def fractile(process: Process, level: Fraction) -> Estimate:
     while True:
         if grid[-1] > ask_after and is_never_passed():
             return Estimate.of(np.inf)
-        if (beyond := passed(grid)[0]).any() and not beyond[0]:
+        beyond, curve = passed(grid)
+        if beyond.any() and not beyond[0]:
             break
+        ask_after *= curve.value[-1] != curve.value[-2]  # it may have stopped for good
         grid = grid / 4.0**8 if beyond[0] else grid * 4.0 ** min(max(np.log2(grid[-1]) // 4, 1), 8)
         if not _TIMES[0] < grid[0] < _TIMES[1]:
             raise RangeError(

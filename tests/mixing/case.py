@@ -119,9 +119,14 @@ class Case:
         try:
             with warnings.catch_warnings(), preferring(way), _patience():
                 warnings.simplefilter("error", ctmc.CtmcWarning)
-                # The one warning that can be due to a drawn model.
+                # The warnings that can be due to a drawn model.
                 if "transitions" in self.content and any(map(self._has_state_cut_off, points)):
                     warnings.filterwarnings("ignore", ".*no path leads from", ctmc.CtmcWarning)
+                # A point that replaces a derived parameter leaves its source unused.
+                if any(points):
+                    warnings.filterwarnings(
+                        "ignore", ".*which nothing in the model", ctmc.CtmcWarning
+                    )
                 yield label
         except OutOfReach:
             pass

@@ -48,6 +48,8 @@ class Course:
         if time > chain.lead_in and not chain.ages:
             periods = ((time - chain.lead_in) / chain.period).floor() if chain.period else 0
             row = self.at(chain.lead_in)
+            if periods >= 2**63:  # past what a matrix can be raised to
+                raise OutOfReach
             if periods:
                 row, time = row * self._over_period ** int(periods), time - periods * chain.period
             return self._carried(row, chain.lead_in, time).mid()

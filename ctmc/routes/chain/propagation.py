@@ -3,6 +3,7 @@
 A mass that is positive never falls below `FAINT` here, so a 0 is always a true zero.
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache, partial
@@ -192,11 +193,14 @@ class Propagator:
         """The state at each of the ascending `times`, and the totals from the stretch's start."""
         chain, start = stretch.chain, float(stretch.start)
         marks = landmarks_of(chain, self._reads, start, times.max())
-        calm = 2 * marks.max(initial=start)
-        if not (
-            0 < calm < times[-1] / _LONG_CALM and is_steady(chain, self._reads, calm, times[-1])
-        ):
+        tries = 2 * np.append(start, marks)
+        tries = tries[(tries > 0) & (tries < times[-1] / _LONG_CALM)]
+        first = bisect_left(
+            tries, True, key=lambda time: is_steady(chain, self._reads, time, times[-1])
+        )
+        if first == len(tries):
             return self._collocate(stretch, state, times, marks)
+        calm = float(tries[first])
         early, offsets = times[times < calm], times[times >= calm] - calm
         states, totals = self._collocate(stretch, state, np.append(early, calm), marks)
         frozen, state = chain.frozen_at(calm), states[-1]
