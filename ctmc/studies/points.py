@@ -21,7 +21,7 @@ from ctmc.routes.request import Points, Request
 MAX_POINTS = 2_000_000
 INTERRUPTED = "interrupted"
 _FEWEST_IN_BULK = 16  # for fewer, writing the rates as expressions costs more than it saves
-_MOST_IN_BULK, _VALUES_IN_BULK = 5000, 200_000  # so that the arrays stay in the cache
+_MOST_IN_BULK, _VALUES_IN_BULK = 20_000, 200_000  # so that the arrays stay in the cache
 _JOBS, _LARGEST_JOB = 200, 50  # how single points are shared out among workers
 
 
