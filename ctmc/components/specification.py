@@ -41,17 +41,24 @@ _COMPONENT_KEYS = (
 @dataclass(frozen=True)
 class Duration:
     """A time with mean 1 / `rate`. `form` is its shape: the phases of an Erlang, the shape of a
-    Weibull, the σ of a lognormal, or else the standard deviation over the mean."""
+    Weibull or a gamma, the σ of a lognormal, the half-width of a uniform over its mean, 1 for a
+    fixed time, or else the standard deviation over the mean."""
 
     rate: Expr
     distribution: str = "exponential"
     form: Expr = ONE
     phases: Expr | None = None
+    keys: tuple[tuple[str, Expr], ...] = field(default=(), compare=False)  # for their checks
 
     @property
     def is_fitted(self) -> bool:
         """Whether phases can only come near the distribution."""
-        return self.distribution in ("weibull", "lognormal")
+        return self.distribution in ("weibull", "lognormal", "fixed", "gamma", "uniform")
+
+    @property
+    def is_declared(self) -> bool:
+        """Whether it means that very distribution, and not a fit of phases."""
+        return self.is_fitted and self.phases is None
 
 
 @dataclass(frozen=True)
@@ -257,6 +264,9 @@ _DISTRIBUTION_KEYS = {
     "erlang": ("mean", "phases"),
     "weibull": (*_WEIBULL_KEYS, "phases"),
     "lognormal": ("mean", "sd", "median", "error_factor", "phases"),
+    "fixed": ("value", "mean", "phases"),
+    "gamma": ("shape", "scale", "rate", "mean", "sd", "phases"),
+    "uniform": ("min", "max", "low", "high", "phases"),
 }
 # The 95th percentile of the standard normal, which defines an error factor.
 NORMAL_95 = "1.6448536269514727"
@@ -267,6 +277,9 @@ def _distribution(given: dict[str, Any]) -> Duration:
     required = _DISTRIBUTION_KEYS[kind] if kind in ("moments", "erlang") else ()
     validate.table(given, _DISTRIBUTION_KEYS[kind], required)
     values = {key: _expression(given, key) or ONE for key in given}
+    if kind in _READERS:
+        form, rate = _READERS[kind](values)
+        return Duration(rate, kind, form, values.get("phases"), tuple(values.items()))
     if kind == "weibull":
         form, rate = _weibull(given)
         rate = template("rate / gamma(1 + 1 / shape)", rate=rate, shape=form)
@@ -283,3 +296,28 @@ def _distribution(given: dict[str, Any]) -> Duration:
             template("1 / mean", **values),
         )
     return Duration(rate, kind, form, values.get("phases"))
+
+
+def _fixed(values: Mapping[str, Expr]) -> tuple[Expr, Expr]:
+    key = str(validate.one_of(values, "value", "mean"))
+    return ONE, template("1 / value", value=values[key])
+
+
+def _gamma(values: Mapping[str, Expr]) -> tuple[Expr, Expr]:
+    if validate.one_of(values, "shape", "sd") == "sd":
+        validate.table(values, ("mean", "sd", "phases"), ["mean"])
+        return template("(mean / sd)^2", **values), template("1 / mean", **values)
+    rates = {"scale": "1 / (shape * scale)", "mean": "1 / mean", "rate": "rate / shape"}
+    return values["shape"], template(rates[str(validate.one_of(values, *rates))], **values)
+
+
+def _uniform(values: Mapping[str, Expr]) -> tuple[Expr, Expr]:
+    low, high = (
+        values[str(validate.one_of(values, *keys))] for keys in (("min", "low"), ("max", "high"))
+    )
+    form = template("(high - low) / (high + low)", low=low, high=high)
+    return form, template("2 / (high + low)", low=low, high=high)
+
+
+# Each gives the form, and 1 over the mean.
+_READERS = {"fixed": _fixed, "gamma": _gamma, "uniform": _uniform}

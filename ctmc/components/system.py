@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from fractions import Fraction
 from functools import cached_property
 
-from ctmc.components.phase_type import coxian
+from ctmc.components.phase_type import check_duration
 from ctmc.components.specification import Component, Crew, Lifetime, Mode
 from ctmc.components.structure import Gate, condition_of, gate_of
 from ctmc.errors import LimitError, MeasureError, ModelError, located, quoted, unknown
@@ -164,10 +164,10 @@ class System:
         for kind, duration in (("failure", mode.life), ("repair", mode.repair)):
             if duration is not None:
                 self.scope.check(duration.rate, [TIME])
+                with located(f"the time to {kind}"):
+                    check_duration(duration, self.scope)
                 if not self.scope.varies(duration.rate):
                     self._within(f"the {kind} rate", duration.rate)
-                with located(f"the time to {kind}"):
-                    coxian(duration, self.scope)
         if mode.test is not None:
             self._within("test_coverage", mode.test.coverage, 1)
             for key, date in (
