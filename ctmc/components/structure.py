@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ctmc.errors import ModelError, quoted, unknown
-from ctmc.expressions import ONE, Apply, Expr, Name, Scope, apply, substitute, to_text
+from ctmc.expressions import ONE, Apply, Expr, Name, Scope, apply, number, substitute, to_text
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,26 @@ class Gate:
 
 
 UP, DOWN = Gate(0, ()), Gate(1, ())
+
+
+def series(*children: Leaf | Gate) -> Gate:
+    return Gate(sum(child.copies for child in children), children)
+
+
+def in_series(node: Leaf | Gate) -> Iterator[Leaf | Gate]:
+    """The smallest parts that must all be up, with nested series laid flat."""
+    if isinstance(node, Gate) and node.needed == node.inputs:
+        for child in node.children:
+            yield from in_series(child)
+    else:
+        yield node
+
+
+def expression_of(node: Leaf | Gate) -> Expr:
+    """The structure that `gate_of` reads as this."""
+    if isinstance(node, Leaf):
+        return Name(node.name)
+    return Apply("at_least", (number(node.needed), *map(expression_of, node.children)))
 
 
 def gate_of(structure: Expr, copies: Mapping[str, int], scope: Scope) -> Gate:

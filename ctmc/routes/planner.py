@@ -9,12 +9,13 @@ from ctmc.measures.catalogue import Needs, Question
 from ctmc.measures.catalogue import question as question_of
 from ctmc.measures.estimate import Estimate
 from ctmc.planning import Offer, choose
-from ctmc.routes import batch, independent_parts, whole_chain
+from ctmc.routes import batch, independent_parts, series_groups, whole_chain
 from ctmc.routes.request import Points, Request
 
 ROUTES = (
     whole_chain,
     independent_parts,
+    series_groups,
     batch,
 )
 

@@ -200,9 +200,9 @@ def test_a_fit_to_a_mean_and_a_spread(sd):
     ],
 )
 def test_a_fit_reports_its_true_distance(life, survival, mean):
-    model, times = system("a", a={"life": life, "repair": 1}), np.geomspace(0.001, 100, 2000)
-    with pytest.warns(ctmc.CtmcWarning, match="error does not cover that fit"):
-        gap = np.abs(model.reliability(times) - [survival(time) for time in times]).max()
+    model = system("a", a={"life": life | {"phases": 4}, "repair": 1})
+    times = np.geomspace(0.001, 100, 2000)
+    gap = np.abs(model.reliability(times) - [survival(time) for time in times]).max()
     close(model.mttf(), mean, 1e-6)
     close(ctmc.phase_fits(model)["distance"], [gap], 0.05)
     assert gap < 0.02

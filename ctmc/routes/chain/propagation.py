@@ -84,7 +84,7 @@ class Propagator:
         while len(rows) < len(times):
             self.move(position, times[len(rows)], whole_stretches=True)
             stretch = self.timeline.stretch_at(position.time)
-            inside = [t for t in times[len(rows) :] if stretch.end is None or t < stretch.end]
+            inside = times[len(rows) : bisect_left(times, stretch.end or np.inf)]
             rows.extend(self._within(stretch, position, inside))
         return np.array(rows)
 

@@ -5,21 +5,25 @@ from dataclasses import replace
 import numpy as np
 
 from ctmc.errors import MeasureError
-from ctmc.measures.estimate import Estimate
 from ctmc.measures.process import Times
-from ctmc.routes.parts.modules import Flows, Snapshot
-from ctmc.routes.parts.process import FLOW, IndependentProcess
+from ctmc.routes.parts.process import FLOW, Curve, IndependentProcess
+from ctmc.routes.parts.snapshots import Flows, Snapshot
 
 
 def importances(process: IndependentProcess, times: Times) -> dict[str, list[float]]:
     """Birnbaum and criticality importance of one copy of each component, and its downtime share."""
+    if not process.criterion.is_coherent:
+        raise MeasureError(
+            "importance needs a system that no repair can bring down, and the condition counts a "
+            "working unit against it. See the sensitivities."
+        )
     unavailability = process.occupancy(False, times).value.item()
     if not unavailability:
         raise MeasureError(
             "the system is not down, or too rarely for a double, so no component is to blame. "
             "Ask at another time."
         )
-    names = list(process.system.components)
+    names = list(process.copies)
     birnbaum, critical, blamed = (
         [_decisive(process, name, kind, times) for name in names]
         for kind in ("flip", "mend", "mend all")
@@ -32,16 +36,12 @@ def importances(process: IndependentProcess, times: Times) -> dict[str, list[flo
 
 
 def _decisive(process: IndependentProcess, name: str, kind: str, times: Times) -> float:
-    def curve(moments: np.ndarray, settled: bool) -> Estimate:
-        shots = [
-            replace(shot, flows=_changes(shot, name, process.system.copies[name], kind))
-            if name in shot.names
-            else shot
-            for shot in process.snapshots(moments, settled, flows=False)
-        ]
-        return process.combined(shots, FLOW)
+    def changed(shot: Snapshot) -> Snapshot:
+        if name not in shot.names:
+            return shot
+        return replace(shot, flows=_changes(shot, name, process.copies[name], kind))
 
-    return process.at(curve, times).value.item()
+    return process.at(Curve(FLOW, changed), times).value.item()
 
 
 def _changes(shot: Snapshot, name: str, copies: int, kind: str) -> Flows:

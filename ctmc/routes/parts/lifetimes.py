@@ -2,14 +2,16 @@
 
 import math
 from functools import cache, cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ctmc.components.specification import Lifetime
 from ctmc.expressions import Scope
+from ctmc.solvers.solution import EPSILON
 
 _SPENT = 2e4  # a cumulative hazard at which every survival probability has underflowed
+_CONVOLUTION_ERROR = 1e-12
 
 
 class Law(NamedTuple):
@@ -18,13 +20,48 @@ class Law(NamedTuple):
     density: np.ndarray
 
 
+class Life(Protocol):
+    """The time to a failure that is never repaired."""
+
+    @property
+    def pace(self) -> float:
+        """1 over its characteristic length; 0 if it never ends."""
+
+    @property
+    def marks(self) -> tuple[float, ...]:
+        """The times at which its law has a corner, or changes too fast to be found by sampling."""
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The earliest and the latest that it can end."""
+
+    @property
+    def error(self) -> float: ...
+
+    @property
+    def method(self) -> str: ...
+
+    def law(self, times: np.ndarray) -> Law: ...
+
+
 class Unit:
+    marks: tuple[float, ...] = ()
+    span = (0.0, np.inf)
+
     def __init__(self, lifetime: Lifetime, scope: Scope) -> None:
         self.shape, self.rate, self.factor = (
             scope.evaluate(part)[()] for part in (lifetime.shape, lifetime.rate, lifetime.factor)
         )
         exponential = self.shape == 1 and lifetime.spare in ("cold", "cold_new")
         self.spare = "cold_aged" if exponential else lifetime.spare
+
+    @property
+    def error(self) -> float:
+        return _CONVOLUTION_ERROR if self.spare == "cold_new" else 4 * EPSILON
+
+    @property
+    def method(self) -> str:
+        return "convolution" if self.spare == "cold_new" else "closed form"
 
     @cached_property
     def pace(self) -> float:

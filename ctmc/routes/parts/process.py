@@ -1,54 +1,66 @@
 """Measures of a system of independent modules, without its whole chain where that is possible."""
 
-from collections.abc import Callable
-from fractions import Fraction
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ctmc.chain.chain import Chain
-from ctmc.chain.outlook import landmarks_of
-from ctmc.chain.timeline import common_period
-from ctmc.components.structure import DOWN, UP
-from ctmc.components.system import System
-from ctmc.errors import RangeError
 from ctmc.measures.estimate import Estimate, checked
 from ctmc.measures.process import Times, with_limit_at_zero
-from ctmc.routes.parts.modules import ChainModule, LifetimeModule, Snapshot, module_of
-from ctmc.routes.parts.structure_probability import Evaluator
+from ctmc.routes.parts.cycles import Cycles
+from ctmc.routes.parts.mean_life import life_after
+from ctmc.routes.parts.modules import LifetimeModule
+from ctmc.routes.parts.panels import edges_of, pace_of
+from ctmc.routes.parts.snapshots import Module, Snapshot
+from ctmc.routes.parts.structure_probability import Criterion
 from ctmc.solvers.solution import LEAST_WIDE_LOG, Logs, Solution, joined
-from ctmc.solvers.structure import exit_rates
 from ctmc.solvers.time_varying import quadrature
 
 DOWN_CHANCE, UP_CHANCE, FLOW = range(3)
 _VALUES_AT_ONCE = 4_000_000
 _ERROR_PER_DECAY = 2e-15  # exp(-x) magnifies a few roundings of x, x times
-_NEGLIGIBLE = 1e-15  # of the integrand's peak
-_LATEST_LOG = 640  # of a time that a double holds with room to spare
-Curve = Callable[[np.ndarray, bool], Estimate]  # of times, and whether they are in the long run
+
+
+class Curve(NamedTuple):
+    """One part of the system's balance. With `changed`, that gives each module its flows."""
+
+    part: int
+    changed: Callable[[Snapshot], Snapshot] | None = None
+
+    @property
+    def flows(self) -> bool:
+        """Whether it needs the modules' own flows."""
+        return self.part == FLOW and self.changed is None
+
+    def applied(self, shots: list[Snapshot]) -> list[Snapshot]:
+        return shots if self.changed is None else [self.changed(shot) for shot in shots]
 
 
 class IndependentProcess:
-    """Its measures of the first failure hold only for a system in which nothing comes back."""
+    """Its measures of the first failure hold only for modules in which nothing comes back."""
 
-    def __init__(self, system: System) -> None:
-        self.system = system
-        self.modules = [module_of(system, names) for names in system.modules]
+    def __init__(
+        self, modules: Sequence[Module], criterion: Criterion, copies: Mapping[str, int]
+    ) -> None:
+        self.modules, self.criterion, self.copies = modules, criterion, copies
+        self._width = criterion.width + sum(len(module.counts) for module in modules)
 
     @property
     def chains(self) -> list[Chain]:
-        return [module.chain for module in self.modules if isinstance(module, ChainModule)]
+        return [module.chain for module in self.modules if module.chain]
 
     def occupancy(self, up: bool, times: Times) -> Estimate:
-        return self.at(self._curve(int(up)), times).capped()
+        return self.at(Curve(int(up)), times).capped()
 
     def time_spent(self, up: bool, times: np.ndarray) -> Estimate:
-        return self._integral(self._curve(int(up)), 0.0, times, settled=False)
+        return self._integral(Curve(int(up)), times)
 
     def frequency(self, times: Times) -> Estimate:
         if times is None or times.all():
-            return self.at(self._curve(FLOW), times)
-        return with_limit_at_zero(partial(self.at, self._curve(FLOW)), times, self._pace)
+            return self.at(Curve(FLOW), times)
+        return with_limit_at_zero(partial(self.at, Curve(FLOW)), times, pace_of(self.modules))
 
     def survival(self, alive: bool, times: Times) -> Estimate:
         return self.occupancy(alive, times)
@@ -63,10 +75,9 @@ class IndependentProcess:
         # Each stretch between two times is integrated once, and added to all that follows it.
         order = np.unique(times)
         last = self._life_after(float(order[-1]))
-        curve = self._curve(UP_CHANCE)
-        edges = self._edges(float(order[0]), order)
+        edges = edges_of(self.modules, float(order[0]), order)
         pieces = (
-            quadrature.integrate(lambda t: curve(-t, False).value, -edges[::-1])
+            quadrature.integrate(lambda t: self._reliability(-t).value, -edges[::-1])
             if len(edges) > 1
             else np.empty(0)
         )
@@ -77,136 +88,82 @@ class IndependentProcess:
     def at(self, curve: Curve, times: Times) -> Estimate:
         """The curve at `times`, or its mean in the long run."""
         if times is not None:
-            return curve(times, False)
-        timelines = [module.timeline for module in self.modules if module.timeline]
-        period = common_period([line.period for line in timelines if line.period])
-        if period is None:
-            return curve(np.zeros(1), True)[0]
-        start = max(line.lead_in for line in timelines)
-        total = self._integral(curve, float(start), np.array([float(start + period)]), settled=True)
-        return total[0] / Estimate.of(float(period))
+            return self._values(curve, times, settled=False)
+        if self._cycles is None:
+            return self._values(curve, np.zeros(1), settled=True)[0]
+        return self._cycles.mean(lambda shots: self._combined(curve, shots), curve.flows)
 
-    def snapshots(self, times: np.ndarray, settled: bool, flows: bool) -> list[Snapshot]:
-        return [module.snapshot(times, settled, flows) for module in self.modules]
+    @cached_property
+    def _cycles(self) -> Cycles | None:
+        is_periodic = any(module.timeline and module.timeline.period for module in self.modules)
+        return Cycles(self.modules, self._width) if is_periodic else None
 
-    def combined(self, shots: list[Snapshot], part: int) -> Estimate:
-        values = Evaluator(shots).balance(self.system.gate)[part]
+    def _values(
+        self, curve: Curve, times: np.ndarray, settled: bool, as_nodes: bool = False
+    ) -> Estimate:
+        size, found = max(_VALUES_AT_ONCE // self._width, 1), []
+        takers = [module.sample if as_nodes else module.snapshot for module in self.modules]
+        for first in range(0, len(times), size):
+            shots = [take(times[first : first + size], settled, curve.flows) for take in takers]
+            found.append(self._combined(curve, shots))
+        values, errors = zip(*((each.value, each.error) for each in found), strict=True)
+        whole = Estimate.of(np.concatenate(values), np.concatenate(errors), found[0].method)
+        return whole.scaled_by(lambda: self._logs(curve, times, settled))
+
+    def _combined(self, curve: Curve, shots: list[Snapshot]) -> Estimate:
+        values = self.criterion.balance(curve.applied(shots))[curve.part]
         decay = -np.log(np.clip(values.real, 1e-300, 1))
         error = sum(shot.error for shot in shots) + _ERROR_PER_DECAY * decay
         method = joined("independent parts", *(shot.method for shot in shots))
-        return checked(Solution(values, method, error), lambda: self._possible(shots, part))
+        return checked(Solution(values, method, error), lambda: self._possible(shots, curve.part))
 
-    def _curve(self, part: int) -> Curve:
-        def curve(times: np.ndarray, settled: bool) -> Estimate:
-            size = max(_VALUES_AT_ONCE // sum(self.system.copies.values()), 1)
-            found = [
-                self.combined(self.snapshots(times[k : k + size], settled, part == FLOW), part)
-                for k in range(0, len(times), size)
-            ]
-            values, errors = zip(*((each.value, each.error) for each in found), strict=True)
-            whole = Estimate.of(np.concatenate(values), np.concatenate(errors), found[0].method)
-            return whole.scaled_by(lambda: self._logs(times, settled, part))
-
-        return curve
-
-    def _logs(self, times: np.ndarray, settled: bool, part: int) -> Logs:
+    def _logs(self, curve: Curve, times: np.ndarray, settled: bool) -> Logs:
         """The same sums again in extended precision, for the range of its exponent."""
         wide = times.astype(np.longdouble)
-        shots = [module.snapshot(wide, settled, part == FLOW) for module in self.modules]
+        shots = [module.snapshot(wide, settled, curve.flows) for module in self.modules]
         with np.errstate(all="ignore"):
-            logs = np.log(Evaluator(shots).balance(self.system.gate)[part]).astype(float)
+            logs = np.log(self.criterion.balance(curve.applied(shots))[curve.part]).astype(float)
         error = sum(shot.error for shot in shots) + _ERROR_PER_DECAY * np.abs(logs)
         return Logs(np.where(logs > LEAST_WIDE_LOG, logs, np.nan), error)
 
     def _possible(self, shots: list[Snapshot], part: int) -> np.ndarray:
-        """Where a value is not truly zero: the best and worst that each module can be decide it."""
-        support = np.vstack([shot.chances.real != 0 for shot in shots])
-        _, columns, inverse = np.unique(np.packbits(support, axis=0), True, True, axis=1)
+        """Where a value is not truly zero."""
+        support = np.packbits(np.vstack([shot.chances.real != 0 for shot in shots]), axis=0)
+        is_new = np.append(True, (support[:, 1:] != support[:, :-1]).any(axis=0))
+        _, columns, inverse = np.unique(support[:, is_new], True, True, axis=1)
         verdicts = []
-        for column in columns:
+        for column in np.flatnonzero(is_new)[columns]:
             seen = [(shot.names, shot.counts[shot.chances[:, column].real != 0]) for shot in shots]
-            worst, best = (
-                {
-                    n: int(c)
-                    for names, counts in seen
-                    for n, c in zip(names, pick(counts, axis=0), strict=True)
-                }
-                for pick in (np.min, np.max)
-            )
-            can = self.system.gate.given(worst) == DOWN, self.system.gate.given(best) == UP
+            can = self.criterion.can_be(seen)
             verdicts.append(all(can) if part == FLOW else can[part])
-        return np.array(verdicts)[inverse.ravel()]
+        return np.array(verdicts)[inverse.ravel()][np.cumsum(is_new) - 1]
 
-    @cached_property
-    def _pace(self) -> float:
-        return max(module.pace for module in self.modules) or 1.0
+    def _integral(self, curve: Curve, times: np.ndarray) -> Estimate:
+        def sampled(nodes: np.ndarray) -> Estimate:
+            return self._values(curve, nodes, settled=False, as_nodes=True)
 
-    def _edges(self, start: float, times: np.ndarray) -> np.ndarray:
-        """Panels that end at each time and jump, and crowd the fast changes that follow a jump."""
-        stop = times.max()
-        jumps = [start] + [
-            float(stretch.start)
-            for module in self.modules
-            if module.timeline
-            for stretch in module.timeline.stretches(Fraction(start), Fraction(stop))
-        ]
-        pace = self._pace
-        for chain in (chain for chain in self.chains if chain.varies):
-            marks = landmarks_of(chain, (), start, stop).tolist()
-            rates = (exit_rates(chain.rates_at(time or 1.0)) for time in (*marks, stop))
-            jumps, pace = jumps + marks, max(pace, *(each.real.max() for each in rates))
-        starts = np.unique(jumps)
-        longest = np.diff(np.append(starts, stop)).max()
-        offsets = 4.0 ** np.arange(np.log(max(longest * pace, 1)) // np.log(4) + 1) / pace
-        crowded = starts[:, None] + offsets
-        crowded = crowded[crowded < np.append(starts[1:], stop)[:, None]]
-        return np.unique(np.concatenate([starts, crowded, times]))
-
-    def _integral(self, curve: Curve, start: float, times: np.ndarray, settled: bool) -> Estimate:
-        edges = self._edges(start, times)
-        probe = curve(np.array([(edges[-1] + edges[max(len(edges) - 2, 0)]) / 2]), settled)
-        totals = np.zeros(1)
+        edges = edges_of(self.modules, 0.0, times)
+        middles = (edges[1:] + edges[:-1]) / 2 if len(edges) > 1 else edges
+        probe, totals = sampled(middles[-1:]), np.zeros(1)
         if len(edges) > 1:
-            pieces = quadrature.integrate(lambda t: curve(t, settled).value, edges)
+            pieces = quadrature.integrate(lambda nodes: sampled(nodes).value, edges)
             totals = np.append(0, np.cumsum(pieces))
         error = quadrature.ERROR + np.nan_to_num(probe.error[0], posinf=0)
-        found = Solution(
-            totals[np.searchsorted(edges, times)], joined(probe.method, "quadrature"), error
-        )
+        places = np.searchsorted(edges, times)
+
+        def possible() -> np.ndarray:
+            inside = sampled(middles)
+            return np.append(0, np.cumsum((inside.value != 0) | inside.beyond))[places] > 0
+
         return checked(
-            found, lambda: (times > start) & bool(probe.value.any() or probe.error.any())
+            Solution(totals[places], joined(probe.method, "quadrature"), error), possible
         )
 
+    def _reliability(self, nodes: np.ndarray) -> Estimate:
+        return self._values(Curve(UP_CHANCE), nodes, settled=False, as_nodes=True)
+
     def _life_after(self, start: float) -> Estimate:
-        """The integral of reliability from `start` on, over the logarithm of the time since."""
-        curve = self._curve(UP_CHANCE)
         all_wear_out = all(isinstance(m, LifetimeModule) and m.pace for m in self.modules)
-        if not all_wear_out and self.occupancy(True, None).value:
+        if not all_wear_out and self.survival(True, None).value:
             return Estimate.of(np.inf)
-        logs = np.arange(-40.0, 13) - np.log(self._pace)
-        while True:
-            found = curve(start + np.exp(logs), False)
-            shares = found.value.real * np.exp(logs)
-            if not shares.any():
-                return Estimate.of(0.0, np.inf, found.method)
-            matters = np.flatnonzero(shares > _NEGLIGIBLE * shares.max())
-            # A rare survivor may live long enough to matter, so look on until none is left.
-            earlier, later = matters[0] == 0, bool(shares[-1])
-            if not (earlier or later):
-                break
-            if logs[-1] > _LATEST_LOG or logs[0] < -_LATEST_LOG:
-                raise RangeError("the mean life is beyond a double's range. Use other units.")
-            logs = np.arange(logs[0] - 30 * earlier, logs[-1] + 0.5 + 30 * later)
-        # Up to `first`, reliability has hardly moved, and the integral is a product.
-        moved = (found.value.real[0] - found.value.real) * np.exp(logs) > 1e-13 * shares.max()
-        first = int(np.argmax(moved)) - 1
-        edges = logs[first : max(matters[-1], first) + 2]
-        # Long before the peak the integrand is nearly an exponential, and wide panels do.
-        peak = logs[shares.argmax()]
-        edges = edges[(edges > peak - 4) | (np.arange(len(edges)) % 5 == 0)]
-        pieces = quadrature.integrate(
-            lambda u: curve(start + np.exp(u), False).value * np.exp(u), edges
-        )
-        error = quadrature.ERROR + found.error[matters].max()
-        total = pieces.sum() + found.value[first] * np.exp(logs[first])
-        return Estimate.of(total, error, joined(found.method, "quadrature"))
+        return life_after(self._reliability, self.modules, start)

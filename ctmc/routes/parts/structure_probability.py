@@ -6,13 +6,14 @@ conditioned on that module's outcomes. Up and down are both sums of products, so
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ctmc.components.structure import DOWN, UP, Gate, Leaf
 from ctmc.errors import LimitError
-from ctmc.routes.parts.modules import Snapshot
+from ctmc.routes.parts.snapshots import Snapshot
 
 MAX_CASES = 50_000
 
@@ -21,6 +22,49 @@ class Balance(NamedTuple):
     down: Any
     up: Any
     flow: Any  # from up to down
+
+
+# For each module, its components' names, and the rows of counts that they can have.
+Outcomes = list[tuple[list[str], np.ndarray]]
+
+
+class Criterion(Protocol):
+    """What says, from the numbers of working units, whether the system is up."""
+
+    @property
+    def is_coherent(self) -> bool:
+        """Whether only a unit's failure can bring the system down. If not, flows are not known."""
+
+    @property
+    def width(self) -> int:
+        """How many values it holds for each time, beyond the modules' own."""
+
+    def balance(self, shots: list[Snapshot]) -> Balance: ...
+
+    def can_be(self, outcomes: Outcomes) -> tuple[bool, bool]:
+        """Down, and up."""
+
+
+@dataclass(frozen=True)
+class Structure:
+    gate: Gate
+    is_coherent = True
+    width = 0
+
+    def balance(self, shots: list[Snapshot]) -> Balance:
+        return Evaluator(shots).balance(self.gate)
+
+    def can_be(self, outcomes: Outcomes) -> tuple[bool, bool]:
+        """The best and the worst that each component can be decide it."""
+        worst, best = (
+            {
+                name: int(count)
+                for names, counts in outcomes
+                for name, count in zip(names, pick(counts, axis=0), strict=True)
+            }
+            for pick in (np.min, np.max)
+        )
+        return self.gate.given(worst) == DOWN, self.gate.given(best) == UP
 
 
 class _Tally(NamedTuple):

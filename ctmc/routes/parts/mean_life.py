@@ -1,0 +1,125 @@
+"""The integral of a reliability curve from a time on, for ever."""
+
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from ctmc.chain.timeline import common_period
+from ctmc.errors import LimitError, RangeError
+from ctmc.measures.estimate import Estimate
+from ctmc.routes.parts import summation
+from ctmc.routes.parts.panels import edges_of, pace_of
+from ctmc.routes.parts.snapshots import Module
+from ctmc.solvers.solution import joined
+from ctmc.solvers.time_varying import quadrature
+
+Reliability = Callable[[np.ndarray], Estimate]
+_NEGLIGIBLE = 1e-15  # of the integrand's peak
+_UNMOVED = 1e-13  # likewise
+_LATEST_LOG = 640  # of a time that a double holds with room to spare
+_PERIODS_WORTH_SUMMING = 300  # a sum over periods samples about this many
+_FIRST_PERIODS = 4  # a hazard may be singular at 0, so these are never part of the sum
+_MOST_JUMPS = 45_000  # each takes a few hundred samples of every module
+_PANELS_AT_ONCE, _CUTS_OF_LAST_PANEL = 20_000, 33
+
+
+def life_after(reliability: Reliability, modules: Sequence[Module], start: float) -> Estimate:
+    """The integral is over the logarithm of the time since `start`. It must be finite."""
+    logs, found = _scan(reliability, start, pace_of(modules))
+    shares = found.value.real * np.exp(logs)
+    if not shares.any():
+        return Estimate.of(0.0, np.inf, found.method)
+    matters = np.flatnonzero(shares > _NEGLIGIBLE * shares.max())
+    # Up to `first`, reliability has hardly moved, and the integral is a product.
+    moved = (found.value.real[0] - found.value.real) * np.exp(logs) > _UNMOVED * shares.max()
+    first = int(np.argmax(moved)) - 1
+    edges = logs[first : max(matters[-1], first) + 2]
+    # Long before the peak the integrand is nearly an exponential, and wide panels do.
+    edges = edges[(edges > logs[shares.argmax()] - 4) | (np.arange(len(edges)) % 5 == 0)]
+    begin, stop = start + np.exp(edges[[0, -1]])
+    corners = np.array([mark for module in modules for mark in module.marks])
+    rest = Estimate.of(0.0)
+    if any(module.timeline and module.timeline.period for module in modules):
+        # Each test costs samples, so the last panel is cut where the curve stops mattering.
+        spans = np.exp(np.linspace(edges[-1] - 1, edges[-1], _CUTS_OF_LAST_PANEL))
+        counts = reliability(start + spans).value.real * spans > _NEGLIGIBLE * shares.max()
+        last = min(np.flatnonzero(counts).max(initial=0) + 1, len(spans) - 1)
+        stop, rest = _late_part(reliability, modules, begin, start + spans[last])
+        edges = np.append(edges[edges < np.log(stop - start)], np.log(stop - start))
+        corners = edges_of(modules, begin, np.array([stop]))
+    edges = np.union1d(edges, np.log(corners[(begin < corners) & (corners < stop)] - start))
+
+    def integrand(log: np.ndarray) -> np.ndarray:
+        return reliability(start + np.exp(log)).value * np.exp(log)
+
+    runs = (edges[k : k + _PANELS_AT_ONCE + 1] for k in range(0, len(edges) - 1, _PANELS_AT_ONCE))
+    pieces = np.concatenate([quadrature.integrate(integrand, run) for run in runs])
+    error = quadrature.ERROR + found.error[matters].max() + rest.error
+    total = pieces.sum() + found.value[first] * np.exp(logs[first]) + rest.value
+    return Estimate.of(total, error, joined(found.method, "quadrature"))
+
+
+def _scan(reliability: Reliability, start: float, pace: float) -> tuple[np.ndarray, Estimate]:
+    """Logarithms of the times since `start` that span all that matters, and the curve there."""
+    logs = np.arange(-40.0, 13) - np.log(pace)
+    while True:
+        found = reliability(start + np.exp(logs))
+        shares = found.value.real * np.exp(logs)
+        # A rare survivor may live long enough to matter, so look on until none is left.
+        earlier, later = bool(shares[0] > _NEGLIGIBLE * shares.max()), bool(shares[-1])
+        if not (earlier or later):
+            return logs, found
+        if logs[-1] > _LATEST_LOG or logs[0] < -_LATEST_LOG:
+            raise RangeError("the mean life is beyond a double's range. Use other units.")
+        logs = np.arange(logs[0] - 30 * earlier, logs[-1] + 0.5 + 30 * later)
+
+
+def _late_part(
+    reliability: Reliability, modules: Sequence[Module], begin: float, stop: float
+) -> tuple[float, Estimate]:
+    """A time from which the integral is summed period by period, and that sum.
+
+    Tests put corners in the curve. But at one place in the period, it is smooth from each period
+    to the next, so a few periods stand for all.
+    """
+    timelines = [module.timeline for module in modules if module.timeline]
+    period = common_period([line.period for line in timelines if line.period])
+    assert period is not None
+    marks = [mark for module in modules for mark in module.marks if mark < stop]
+    lead_in = max(line.lead_in for line in timelines)
+    origin = max(lead_in, Fraction(max([begin, *marks]))) + _FIRST_PERIODS * period
+    count = int((Fraction(stop) - origin) // period) + 1
+    if count < _PERIODS_WORTH_SUMMING:
+        _check_jumps(modules, Fraction(stop - begin))
+        return stop, Estimate.of(0.0)
+    _check_jumps(modules, origin - Fraction(begin) + _PERIODS_WORTH_SUMMING * period)
+    # The curve is continuous, so its corners need not be placed to better than a rounding.
+    edges = edges_of(modules, float(lead_in), np.array([float(lead_in + period)])) - float(lead_in)
+    origin += (lead_in - origin) % period
+
+    def total(fineness: summation.Fineness) -> Estimate:
+        nodes, weights = summation.rule(count, 1, fineness, whole=True)
+        starts = float(origin) + nodes * float(period)
+
+        def summed(offsets: np.ndarray) -> np.ndarray:
+            values = reliability((starts[:, None] + offsets).ravel()).value
+            return weights @ values.reshape(len(starts), -1)
+
+        return Estimate.of(quadrature.integrate(summed, edges).sum())
+
+    return float(origin), summation.refined(total)
+
+
+def _check_jumps(modules: Sequence[Module], span: Fraction) -> None:
+    def jumps(module: Module) -> Fraction:
+        if (line := module.timeline) is None or line.period is None:
+            return Fraction(0)
+        length = min(span, line.period)
+        return sum(1 for _ in line.stretches(line.lead_in, line.lead_in + length)) * span / length
+
+    if span and max(map(jumps, modules)) > _MOST_JUMPS:
+        raise LimitError(
+            f"the mean life spans over {_MOST_JUMPS:,} tests that hardly repeat themselves. "
+            "Choose intervals that are multiples of each other."
+        )
