@@ -59,9 +59,9 @@ def test_an_assumed_start_is_named(write, capsys):
 def test_a_missing_answer_fails_the_command(cli, write, tmp_path):
     parts = "".join(f"c{k} = {{ rate = 1, repair = 9 }}\n" for k in range(30))
     names = ", ".join(f"c{k}" for k in range(30))
-    path = write("plant.toml", f'structure = "series({names})"\n[components]\n{parts}')
+    path = write("plant.toml", f'structure = "parallel({names})"\n[components]\n{parts}')
     rows = {r["measure"]: r for r in cli("solve", path, "--json", status=2, partly=True)["results"]}
-    close(rows["availability"]["value"], 0.9**30)
+    close(rows["unavailability"]["value"], 0.1**30)
     assert rows["mttf"]["value"] is None
     assert "limit" in rows["mttf"]["note"]
     assert "lacks a main answer" in cli("report", path, "-o", tmp_path / "r.html", status=2)

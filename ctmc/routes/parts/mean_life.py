@@ -95,7 +95,8 @@ def _late_part(
         return stop, Estimate.of(0.0)
     _check_jumps(modules, origin - Fraction(begin) + _PERIODS_WORTH_SUMMING * period)
     # The curve is continuous, so its corners need not be placed to better than a rounding.
-    edges = edges_of(modules, float(lead_in), np.array([float(lead_in + period)])) - float(lead_in)
+    tested = [module for module in modules if module.timeline]
+    edges = edges_of(tested, float(lead_in), np.array([float(lead_in + period)])) - float(lead_in)
     origin += (lead_in - origin) % period
 
     def total(fineness: summation.Fineness) -> Estimate:

@@ -39,13 +39,15 @@ def edges_of(modules: Sequence[Module], start: float, times: np.ndarray) -> np.n
         if module.timeline
         for stretch in module.timeline.stretches(Fraction(start), Fraction(stop))
     ]
-    pace = pace_of(modules)
+    # A jump in one module starts no fast change in those that have none.
+    pace = pace_of([module for module in modules if module.timeline] or modules)
     for chain in (module.chain for module in modules if module.chain and module.chain.varies):
         marks = landmarks_of(chain, (), start, stop).tolist()
         rates = (exit_rates(chain.rates_at(time or 1.0)) for time in (*marks, stop))
         jumps, pace = jumps + marks, max(pace, *(each.real.max() for each in rates))
     corners = [mark for module in modules for mark in module.marks if start < mark < stop]
-    return np.unique(np.concatenate([crowded(np.unique(jumps), stop, pace), corners, times]))
+    early = crowded(np.array([start]), stop, pace_of(modules))
+    return np.unique(np.concatenate([early, crowded(np.unique(jumps), stop, pace), corners, times]))
 
 
 def crowded(starts: np.ndarray, stop: float, pace: float) -> np.ndarray:
