@@ -24,12 +24,12 @@ class Stepper:
 
     def series(self, columns: np.ndarray) -> np.ndarray:
         """The Taylor terms of the columns' means over a step, by start, order and column."""
-        terms, total = [columns], np.abs(columns)
+        terms, total, lens = [columns], columns, self._ladder.lens
         with np.errstate(under="ignore"):
             for order in range(1, _MOST_TERMS):
                 terms.append(self._ladder.jumps @ terms[-1] / order)
-                total = total + np.abs(terms[-1])
-                if order >= _LEAST_TERMS and (np.abs(terms[-1]) <= EPSILON / 16 * total).all():
+                total = total + terms[-1]
+                if order >= _LEAST_TERMS and not lens.excess(terms[-1], total, EPSILON / 16).any():
                     break
         return np.stack(terms, axis=1)
 
