@@ -21,6 +21,10 @@ class NoMeaning(MeasureError):
     """The measure does not exist for this model, so nothing is missing if it is left out."""
 
 
+class NoChain(MeasureError):
+    """The model is valid, but is not a Markov chain."""
+
+
 class NoComponents(ModelError, MeasureError):
     """The question is about components, and the model has none."""
 

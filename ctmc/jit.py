@@ -7,7 +7,7 @@ from typing import Any
 import numba
 
 
-def kernel(function: Callable[..., Any], allocates: bool = True) -> Any:
+def kernel(function: Callable[..., Any], allocates: bool = True, inlined: bool = False) -> Any:
     """Compile on first use and cache on disk. The loop runs without the interpreter's lock."""
     # Sums have terms of one sign, so their order does not matter, and they may be vectorised.
     options: dict[str, Any] = {
@@ -15,7 +15,7 @@ def kernel(function: Callable[..., Any], allocates: bool = True) -> Any:
         "error_model": "numpy",
         "fastmath": {"contract", "reassoc"},
     }
-    options["_nrt"] = allocates
+    options["_nrt"], options["forceinline"] = allocates, inlined
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder is writable, so every process compiles for itself
@@ -28,6 +28,18 @@ def inner_kernel(function: Callable[..., Any]) -> Any:
     Those counts are atomic, and cost more than the arithmetic of a short row.
     """
     return kernel(function, allocates=False)
+
+
+def inlined_kernel(function: Callable[..., Any]) -> Any:
+    """An inner kernel that is copied into its callers. Passing a tuple of many arrays costs more
+    than a short function does."""
+    return kernel(function, allocates=False, inlined=True)
+
+
+def compiled_for(dispatcher: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    """The kernel for arguments of just these types, which it no longer checks. Finding the type of
+    a tuple of record arrays takes a millisecond, with the interpreter's lock held."""
+    return dispatcher.compile(tuple(map(numba.typeof, arguments)))
 
 
 def concurrently(*jobs: Callable[[], Any]) -> list[Any]:

@@ -4,10 +4,20 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
+from typing import Protocol
 
 from ctmc.errors import LimitError
 
-Report = Callable[[float], None]
+
+class Report(Protocol):
+    def __call__(self, done: float, text: str = "") -> None:
+        """`text` is the answer so far, if there is one."""
+
+
+def _silent(done: float, text: str = "") -> None:
+    pass
+
+
 Listener = Callable[[str, float | None], AbstractContextManager[Report]]
 
 listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
@@ -18,7 +28,7 @@ def task(description: str, total: float | None = None) -> Iterator[Report]:
     """Yield a function to call with the amount done so far, out of `total` if that is known."""
     listen = listener.get()
     if listen is None:
-        yield lambda done: None
+        yield _silent
     else:
         with listen(description, total) as report:
             yield report
@@ -31,12 +41,12 @@ def time_limit(seconds: float, message: str) -> Iterator[None]:
 
     @contextmanager
     def listen(description: str, total: float | None) -> Iterator[Report]:
-        with outer(description, total) if outer else nullcontext(lambda done: None) as shown:
+        with outer(description, total) if outer else nullcontext(_silent) as shown:
 
-            def report(done: float) -> None:
+            def report(done: float, text: str = "") -> None:
                 if time.monotonic() > deadline:
                     raise LimitError(message)
-                shown(done)
+                shown(done, text)
 
             report(0)
             yield report

@@ -6,8 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import accumulate
+from typing import Any, NamedTuple
 
+from ctmc.chain.blueprint import Blueprint
 from ctmc.chain.chain import Chain
+from ctmc.chain.phases import phase_scopes
 from ctmc.errors import LimitError, ModelError, located, quoted
 from ctmc.expressions import Expr, Scope
 
@@ -25,17 +28,25 @@ class Stretch:
     jumps: tuple[str, ...]
 
 
-class Timeline:
+class Span(NamedTuple):
+    """A stretch, with the number of its phase in place of a chain."""
+
+    start: Fraction
+    end: Any
+    phase: int
+    jumps: tuple[str, ...]
+
+
+class Calendar:
     """After `lead_in`, all repeats with `period`; or if that is None, nothing more happens."""
 
-    def __init__(self, chain: Chain) -> None:
-        blueprint, scope = chain.blueprint, chain.scope
-        self.chains = [chain.in_phase(phase) for phase in blueprint.phases] or [chain]
+    def __init__(self, blueprint: Blueprint, scope: Scope) -> None:
+        self.scopes = phase_scopes(blueprint, scope)
         durations = []
-        for phase, own in zip(blueprint.phases, self.chains, strict=False):
+        for phase, own in zip(blueprint.phases, self.scopes, strict=False):
             with located(f"phase {quoted(phase.name)}"):
                 if phase.duration is not None:
-                    durations.append(_positive(phase.duration, own.scope))
+                    durations.append(_positive(phase.duration, own))
                 elif phase is not blueprint.phases[-1]:
                     raise ModelError("only the last phase may last for ever. Give it a duration.")
         self._phase_ends = list(accumulate(durations))
@@ -53,16 +64,11 @@ class Timeline:
         self.lead_in = max(onsets)
         self.period = common_period(periods)
 
-    @property
-    def recurring_chains(self) -> list[Chain]:
-        """The phases that still occur after the lead-in."""
-        return self.chains if self._repeats else self.chains[-1:]
-
     def repeats(self, schedule: str) -> bool:
         return any(name == schedule and every for name, _, every in self._dates)
 
-    def stretch_at(self, time: Fraction) -> Stretch:
-        """The stretch that starts at `time`."""
+    def span_at(self, time: Fraction) -> Span:
+        """The span that starts at `time`."""
         cycle = self._phase_ends[-1] if self._repeats else None
         offset = time % cycle if cycle else time
         phase = bisect_right(self._phase_ends, offset)
@@ -73,23 +79,45 @@ class Timeline:
         ]
         end = min(ends + [date for date, _ in coming if date > time], default=None)
         jumps = tuple(dict.fromkeys(name for date, name in coming if date == end))
-        return Stretch(time, end, self.chains[phase], jumps)
+        return Span(time, end, phase, jumps)
 
-    def stretches(self, start: Fraction, stop: Fraction) -> Iterator[Stretch]:
+    def spans(self, start: Fraction, stop: Fraction) -> Iterator[Span]:
         """Those that cover the time from `start` to `stop`, the last cut short if need be."""
         for _ in range(MAX_STRETCHES):
             if start >= stop:
                 return
-            stretch = self.stretch_at(start)
-            if stretch.end is None or stretch.end > stop:
-                yield Stretch(start, stop, stretch.chain, ())
+            span = self.span_at(start)
+            if span.end is None or span.end > stop:
+                yield Span(start, stop, span.phase, ())
                 return
-            yield stretch
-            start = stretch.end
+            yield span
+            start = span.end
         raise LimitError(
             f"this takes more than the limit of {MAX_STRETCHES:,} jumps and changes of phase. "
             "Ask for an earlier time, or choose intervals that are multiples of each other."
         )
+
+
+class Timeline(Calendar):
+    """A calendar with the chain of each phase."""
+
+    def __init__(self, chain: Chain) -> None:
+        super().__init__(chain.blueprint, chain.scope)
+        self.chains = [chain.in_phase(phase) for phase in chain.blueprint.phases] or [chain]
+
+    @property
+    def recurring_chains(self) -> list[Chain]:
+        """The phases that still occur after the lead-in."""
+        return self.chains if self._repeats else self.chains[-1:]
+
+    def stretch_at(self, time: Fraction) -> Stretch:
+        return self._stretch(self.span_at(time))
+
+    def stretches(self, start: Fraction, stop: Fraction) -> Iterator[Stretch]:
+        return map(self._stretch, self.spans(start, stop))
+
+    def _stretch(self, span: Span) -> Stretch:
+        return Stretch(span.start, span.end, self.chains[span.phase], span.jumps)
 
 
 def common_period(periods: list[Fraction]) -> Fraction | None:

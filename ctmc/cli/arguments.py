@@ -8,8 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
+from ctmc.effort import applying
 from ctmc.errors import CtmcError, LimitError, ModelError, located, quoted
 
 if TYPE_CHECKING:
@@ -40,6 +41,17 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Output = Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Also plot, as SVG, PNG or PDF.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Solve on this Dask cluster.")]
+Tolerance = Annotated[
+    float | None, Option(metavar="ERROR", help="The relative error that will do.")
+]
+Budget = Annotated[
+    float | None,
+    Option(metavar="SECONDS", help="How long bounds or simulation may take; 60 by default."),
+]
+Method = Annotated[
+    str | None, Option(metavar="exact|bounds|simulation", help="Insist on this way to the answer.")
+]
+Seed = Annotated[int | None, Option(metavar="N", help="The same seed gives the same simulation.")]
 
 
 def split(text: str) -> list[str]:
@@ -142,6 +154,22 @@ def opened(
             file=sys.stderr,
         )
     return model
+
+
+@contextmanager
+def working(
+    tolerance: float | None,
+    budget: float | None,
+    method: str | None,
+    seed: int | None,
+    scheduler: str | None = None,
+) -> Iterator[None]:
+    """Solve with these options. An answer that Ctrl-C cut short is shown, and then fails."""
+    options = {"tolerance": tolerance, "budget": budget, "method": method, "seed": seed}
+    with cluster(scheduler) as executor, applying(options | {"executor": executor}) as effort:
+        yield
+    if effort.interruptions:
+        raise Exit(130)
 
 
 @contextmanager

@@ -5,7 +5,20 @@ from typing import Annotated
 from typer import Argument, Option
 
 import ctmc
-from ctmc.cli.arguments import Down, Initial, ModelFile, Output, Settings, opened
+from ctmc.cli.arguments import (
+    Budget,
+    Down,
+    Initial,
+    Method,
+    ModelFile,
+    Output,
+    Scheduler,
+    Seed,
+    Settings,
+    Tolerance,
+    opened,
+    working,
+)
 from ctmc.errors import ModelError, located
 
 
@@ -65,6 +78,11 @@ def report(
     settings: Settings = None,
     down: Down = None,
     initial: Initial = None,
+    tolerance: Tolerance = None,
+    budget: Budget = None,
+    method: Method = None,
+    seed: Seed = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Write a self-contained HTML report.
 
@@ -77,7 +95,8 @@ def report(
     from ctmc.views.report.page import write_report
     from ctmc.views.summary import first_problem
 
-    figures = write_report(opened(file, settings, down, initial), output)
+    with working(tolerance, budget, method, seed, scheduler):
+        figures = write_report(opened(file, settings, down, initial), output)
     with located(f"{file}: the report is written, but lacks a main answer"):
         if problem := first_problem(figures):
             raise problem

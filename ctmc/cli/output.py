@@ -10,8 +10,9 @@ import numpy as np
 from ctmc.errors import RangeError
 from ctmc.measures.estimate import Estimate
 from ctmc.model.model import Model, compiled
-from ctmc.model.results import beyond_range, error_of
+from ctmc.model.results import beyond_range, ends_of, error_of
 from ctmc.model.table import aligned, strict_json
+from ctmc.routes.approximate import range_text
 from ctmc.views.summary import value_text
 
 Row = dict[str, Any]
@@ -47,11 +48,16 @@ def rows_of(
     """A value beyond a double's range also has its logarithm, and then an error too."""
     found = found.resolved()
     places = product([None] if times is None else times.tolist(), states or [""])
-    arrays = (found.value, found.error, found.log10(), found.logs().error)
+    arrays = (found.value, found.error, found.log10(), found.logs().error, *ends_of(measure, found))
     cells = zip(*(array.ravel().tolist() for array in arrays), strict=True)
-    for (time, state), (value, error, log10, scaled_error) in zip(places, cells, strict=True):
+    for (time, state), cell in zip(places, cells, strict=True):
+        value, error, log10, scaled_error, lower, upper = cell
         more = {} if states is None else {"state": state}
         fields = row(measure, time, value, found.method, error, **more)
+        if found.is_approximate or fields["error_kind"] == "bound":
+            fields |= {"lower": lower, "upper": upper}
+        if found.is_approximate:
+            fields["error_kind"] = found.kind
         if not math.isnan(log10):
             note = beyond_range(measure, value, log10)
             fields |= {"error": error_of("", scaled_error)[0], "note": note, "log10": log10}
@@ -77,6 +83,7 @@ def print_rows(model: Model, results: list[Row], as_json: bool) -> None:
         print_json(model, results)
     else:
         places = [key for key in ("state", "time") if any(r.get(key) is not None for r in results)]
+        ranged = any(r["error"] and "lower" in r for r in results)
         lines = [
             [
                 r["measure"],
@@ -84,10 +91,13 @@ def print_rows(model: Model, results: list[Row], as_json: bool) -> None:
                 _value(r),
                 r["method"],
                 "" if r["error"] is None else f"{r['error']:g}",
+                *[_range(r)] * ranged,
             ]
             for r in results
         ]
-        print(aligned([["measure", *places, "value", "method", "error"], *lines]))
+        print(
+            aligned([["measure", *places, "value", "method", "error", *["range"] * ranged], *lines])
+        )
     for result in results:
         if "note" in result and "state" not in result:
             place = f"{compiled(model).declared.source}: " + (
@@ -96,6 +106,12 @@ def print_rows(model: Model, results: list[Row], as_json: bool) -> None:
             raise RangeError(
                 f"{place}{result['note']}. Treat it as such, or ask about a likelier event."
             )
+
+
+def _range(result: Row) -> str:
+    if "lower" not in result:
+        return ""
+    return range_text(result["lower"], result["upper"], result["error"], result["error_kind"])
 
 
 def _place(value: Any) -> str:

@@ -22,12 +22,14 @@ class ProgressBars:
         # Short tasks within a long one would only flicker.
         shown_from = opened + _QUIET_SECONDS if self._depth else self._started + _QUIET_SECONDS
 
-        def report(done: float) -> None:
+        def report(done: float, text: str = "") -> None:
             nonlocal bar
             if bar is None and time.monotonic() > max(shown_from, opened + 0.1):
                 bar = self._show().add_task(description, total=total, count="")
             if bar is not None:
-                self._display.update(bar, completed=done, count="" if total else f"{done:,.0f}")
+                self._display.update(
+                    bar, completed=done, count=text or ("" if total else f"{done:,.0f}")
+                )
 
         self._depth += 1
         try:
@@ -45,12 +47,11 @@ class ProgressBars:
             from rich import console, progress
 
             self._display = progress.Progress(
-                *(progress.TextColumn("{task.description}"), progress.BarColumn()),
-                *(
-                    progress.TaskProgressColumn(),
-                    "{task.fields[count]}",
-                    progress.TimeElapsedColumn(),
-                ),
+                progress.TextColumn("{task.description}"),
+                progress.BarColumn(),
+                progress.TaskProgressColumn(),
+                "{task.fields[count]}",
+                progress.TimeElapsedColumn(),
                 console=console.Console(stderr=True),
                 transient=True,
                 redirect_stdout=False,

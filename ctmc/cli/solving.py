@@ -1,22 +1,30 @@
 """The commands that print measures. Each imports what it needs, so that start-up stays short."""
 
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from ctmc.cli.arguments import (
+    Budget,
     Down,
     Initial,
     Json,
+    Method,
     ModelFile,
     Plot,
+    Scheduler,
+    Seed,
     Settings,
     Times,
+    Tolerance,
     numbers,
     opened,
+    working,
 )
+from ctmc.effort import shared_among
 from ctmc.errors import ModelError, located
 
 if TYPE_CHECKING:
@@ -41,6 +49,11 @@ def solve(
     ] = None,
     plot: Plot = None,
     as_json: Json = False,
+    tolerance: Tolerance = None,
+    budget: Budget = None,
+    method: Method = None,
+    seed: Seed = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Print a summary of a model, or the measures that you name.
 
@@ -57,14 +70,15 @@ def solve(
     model = opened(file, settings, down, initial)
     if stop_when_down:
         model.stop_when_down(*(name for text in stop_when_down for name in text.split(",")))
-    with located(file):
+    with located(file), working(tolerance, budget, method, seed, scheduler):
         moments = checked_times(numbers("--time", times))
         questions = [question(measure, moments, by_state=True) for measure in measures or ()]
         inside = compiled(model)
         rows: list[output.Row] = []
-        for asked in questions:
-            found = planner.answer(inside, asked)
-            rows += output.rows_of(asked.text, asked.times, found, states_of(inside, asked))
+        with shared_among(len(questions)) as effort:
+            for asked in takewhile(lambda _: not effort.interruptions, questions):
+                found = planner.answer(inside, asked)
+                rows += output.rows_of(asked.text, asked.times, found, states_of(inside, asked))
         if plot is not None:
             _plot(model, measures, moments, plot)
         if measures:
@@ -95,7 +109,7 @@ def _summarise(model: "Model", times: Any, as_json: bool) -> None:
     from ctmc.views.summary import Summary, first_problem
 
     compiled(model).size()  # a chain that cannot be built is one error, not one for each figure
-    figures = list(Summary(compiled(model)).figures(times))
+    figures = Summary(compiled(model)).figures(times)
     if as_json:
         rows = []
         for figure in figures:
@@ -116,13 +130,13 @@ def _print_summary(model: "Model", figures: "list[Figure]") -> None:
     from ctmc.model.model import compiled
     from ctmc.model.table import aligned, shown_cells
     from ctmc.routes import planner
-    from ctmc.studies.components import phase_fits
+    from ctmc.studies.components import fits_in_use
     from ctmc.views.summary import value_text
 
     inside = compiled(model)
     states, transitions = inside.size()
     size = (
-        "solved part by part"
+        "solved without building its chain"
         if states is None
         else f"{states:,} states, {transitions:,} transitions"
     )
@@ -141,7 +155,7 @@ def _print_summary(model: "Model", figures: "list[Figure]") -> None:
                 [inside.chain.names[s], value_text(found.value[s], found.error[s])] for s in order
             ]
             print("\n" + aligned([["Likeliest states", "Long-run probability"], *lines]))
-    if len(fits := phase_fits(model)):
+    if len(fits := fits_in_use(model)):
         print("\n" + aligned(shown_cells(fits, digits=3)))
 
 

@@ -7,19 +7,25 @@ from typer import Option
 
 import ctmc
 from ctmc.cli.arguments import (
+    Budget,
     Down,
     Initial,
     Json,
     Measure,
+    Method,
     ModelFile,
     Plot,
+    Scheduler,
+    Seed,
     Settings,
     Times,
+    Tolerance,
     assignments,
     number,
     numbers,
     opened,
     split,
+    working,
 )
 from ctmc.cli.tables import plot_table, print_table
 from ctmc.errors import located
@@ -90,6 +96,11 @@ def sensitivity(
     down: Down = None,
     initial: Initial = None,
     as_json: Json = False,
+    tolerance: Tolerance = None,
+    budget: Budget = None,
+    method: Method = None,
+    seed: Seed = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Rank the parameters by their effect on a measure.
 
@@ -100,26 +111,27 @@ def sensitivity(
     from ctmc.cli import output
 
     model = opened(file, settings, down, initial)
-    table = ctmc.sensitivity(
-        model, measure, numbers("--time", times), parameters=parameters and split(parameters)
-    )
-    plot_table(table, "plot_sensitivity", plot)
-    if as_json:
-        rows = [
-            output.row(
-                measure,
-                r["time"],
-                r["derivative"],
-                r["method"],
-                r["error"],
-                parameter=r["parameter"],
-                elasticity=r["elasticity"],
-            )
-            for r in table.rows()
-        ]
-        output.print_json(model, rows)
-    else:
-        print_table(table)
+    with working(tolerance, budget, method, seed, scheduler):
+        table = ctmc.sensitivity(
+            model, measure, numbers("--time", times), parameters=parameters and split(parameters)
+        )
+        plot_table(table, "plot_sensitivity", plot)
+        if as_json:
+            rows = [
+                output.row(
+                    measure,
+                    r["time"],
+                    r["derivative"],
+                    r["method"],
+                    r["error"],
+                    parameter=r["parameter"],
+                    elasticity=r["elasticity"],
+                )
+                for r in table.rows()
+            ]
+            output.print_json(model, rows)
+        else:
+            print_table(table)
 
 
 def importance(
@@ -127,6 +139,11 @@ def importance(
     settings: Settings = None,
     time: Annotated[float | None, Option(metavar="TIME", help="By default, the long run.")] = None,
     as_json: Json = False,
+    tolerance: Tolerance = None,
+    budget: Budget = None,
+    method: Method = None,
+    seed: Seed = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Rank the components by their part in the unavailability.
 
@@ -137,11 +154,12 @@ def importance(
     from ctmc.cli.output import print_json
 
     model = opened(file, settings, None, None)
-    table = ctmc.importance(model, time)
-    if as_json:
-        print_json(model, table.rows())
-    else:
-        print_table(table)
+    with working(tolerance, budget, method, seed, scheduler):
+        table = ctmc.importance(model, time)
+        if as_json:
+            print_json(model, table.rows())
+        else:
+            print_table(table)
 
 
 def equivalence(

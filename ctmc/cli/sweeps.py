@@ -10,15 +10,19 @@ from typer import Exit, Option
 import ctmc
 from ctmc import validate
 from ctmc.cli.arguments import (
+    Budget,
     Down,
     Initial,
     Json,
     Measure,
+    Method,
     ModelFile,
     Plot,
     Scheduler,
+    Seed,
     Settings,
     Times,
+    Tolerance,
     assignment,
     assignments,
     cluster,
@@ -65,6 +69,10 @@ def sweep(
     down: Down = None,
     initial: Initial = None,
     as_json: Json = False,
+    tolerance: Tolerance = None,
+    budget: Budget = None,
+    method: Method = None,
+    seed: Seed = None,
 ) -> None:
     """Tabulate measures over a grid of parameter values, or solve for a target.
 
@@ -75,6 +83,7 @@ def sweep(
     """
     model, moments = opened(file, settings, down, initial), numbers("--time", times)
     _check_ending(output)
+    options: Any = {"tolerance": tolerance, "budget": budget, "method": method, "seed": seed}
     if (
         validate.one_of(
             validate.table({"--vary": vary or None, "--solve-for": solve_for}),
@@ -107,11 +116,12 @@ def sweep(
                     at_least=at_least,
                     at_most=at_most,
                     time=time,
+                    **options,
                 )
             ]
         }
     with cluster(scheduler) as executor:
-        table = ctmc.sweep(model, grid, measures, moments, executor=executor)
+        table = ctmc.sweep(model, grid, measures, moments, executor=executor, **options)
     _write(table, output)
     if as_json:
         from ctmc.cli.output import print_json
@@ -145,6 +155,9 @@ def uncertainty(
     down: Down = None,
     initial: Initial = None,
     as_json: Json = False,
+    tolerance: Tolerance = None,
+    budget: Budget = None,
+    method: Method = None,
 ) -> None:
     """Show how uncertain parameters spread a measure.
 
@@ -166,6 +179,9 @@ def uncertainty(
             seed=seed,
             percentiles=levels,
             executor=executor,
+            tolerance=tolerance,
+            budget=budget,
+            method=method,
         )
     _write(found.samples, output)
     if as_json:

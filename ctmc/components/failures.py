@@ -8,7 +8,7 @@ from ctmc.chain.blueprint import Schedule
 from ctmc.components.phase_type import MAX_PHASES, coxian
 from ctmc.components.repairs import Job, Workshop
 from ctmc.components.rule_set import Change, RuleSet
-from ctmc.components.specification import Component, Mode
+from ctmc.components.specification import Component, Mode, ProofTest
 from ctmc.components.system import System
 from ctmc.errors import LimitError, MeasureError, quoted
 from ctmc.expressions import ONE, ZERO, Expr, Name, Number, apply, template
@@ -100,27 +100,12 @@ class Bank:
             )
 
     def write_tests(self, place: int, banks: int) -> None:
-        """This is bank `place` of `banks`, which staggered tests visit in turn."""
         for mode in self.component.modes:
             test = mode.test
             if test is None:
                 continue
-            lead = banks - 1 - place if test.staggered else 0
-            first = template(
-                "first - lead * every / banks"
-                if test.first is None
-                else "first + place * every / banks",
-                first=test.first or test.interval,
-                lead=lead,
-                place=place * test.staggered,
-                every=test.interval,
-                banks=banks,
-            )
-            visits = [("test", Schedule((first,), test.interval), ["_hidden"])]
-            if test.full_interval is not None:
-                schedule = Schedule((test.full_interval,), test.full_interval)
-                visits.append(("full_test", schedule, ["_hidden", "_missed"]))
-            for label, schedule, kinds in visits:
+            for label, schedule in test_schedules(test, place, banks).items():
+                kinds = ["_hidden"] if label == "test" else ["_hidden", "_missed"]
                 found = [self.failed[mode.name, k] for k in kinds if (mode.name, k) in self.failed]
                 change, total = Change(dict.fromkeys(found, ZERO)), apply("+", *map(Name, found))
                 if mode.repair:
@@ -171,6 +156,23 @@ class Bank:
         """A repaired unit takes a place that a failed switch left empty."""
         if self.unswitched:
             change[self.unswitched] = template("max(n - k, 0)", n=Name(self.unswitched), k=amount)
+
+
+def test_schedules(test: ProofTest, place: int, banks: int) -> dict[str, Schedule]:
+    """The tests of bank `place` of `banks`, which staggered tests visit in turn."""
+    lead = banks - 1 - place if test.staggered else 0
+    first = template(
+        "first - lead * every / banks" if test.first is None else "first + place * every / banks",
+        first=test.first or test.interval,
+        lead=lead,
+        place=place * test.staggered,
+        every=test.interval,
+        banks=banks,
+    )
+    schedules = {"test": Schedule((first,), test.interval)}
+    if test.full_interval is not None:
+        schedules["full_test"] = Schedule((test.full_interval,), test.full_interval)
+    return schedules
 
 
 def outcomes(mode: Mode) -> list[tuple[str, Expr]]:

@@ -10,18 +10,20 @@ from ctmc.components.repairs import Workshop
 from ctmc.components.rule_set import Change, RuleSet
 from ctmc.components.specification import Component, Lifetime
 from ctmc.components.system import System
-from ctmc.errors import LimitError, MeasureError, ModelError, quoted
+from ctmc.errors import LimitError, ModelError, NoChain, quoted
 from ctmc.expressions import ONE, TIME, ZERO, Expr, Name, apply, substitute, template
 
 MAX_STAGGERED = 32
 
 
-def blueprint_of(system: System, names: list[str] | None = None, clock: bool = False) -> Blueprint:
-    """The chain of the whole system, or of the module `names`. Each component's name is a formula
-    for its number of working copies. With `clock`, time is t to the units' common shape."""
+def blueprint_of(
+    system: System, names: list[str] | None = None, clock: bool = False, queue: int | None = None
+) -> Blueprint:
+    """The rules of the whole system, or of the module `names`. Each component's name is a formula
+    for its number of working copies. With `clock`, time is t to the units' common shape. With
+    `queue`, the rules hold only while no more than so many wait for a first-come crew."""
     whole = names is None or len(names) == len(system.components)
     components = [system.components[name] for name in names or system.components]
-    _check_size(system, [component.name for component in components])
     rule_set, banks, working = RuleSet(), {}, {}
     for component in components:
         name = component.name
@@ -33,7 +35,7 @@ def blueprint_of(system: System, names: list[str] | None = None, clock: bool = F
         if component.backs_up and component.switch_failure != ZERO:
             stuck = Name(rule_set.variable(f"{name}_unswitched", 1))
             working[name] = apply("if", stuck, ZERO, working[name])
-    workshops = _workshops(rule_set, system, [bank for group in banks.values() for bank in group])
+    workshops = _workshops(rule_set, system, [b for group in banks.values() for b in group], queue)
     structure = system.structure if whole else None
     up = ONE if structure is None else system.condition(structure, working)
     allowed = ONE if system.fail_while_down else up
@@ -55,14 +57,14 @@ def blueprint_of(system: System, names: list[str] | None = None, clock: bool = F
     return Blueprint(rules, down, schedules=rule_set.schedules, formulas=working)
 
 
-def _check_size(system: System, names: list[str]) -> None:
+def check_size(system: System, names: list[str]) -> None:
+    """Refuse a chain of these components that must be too large."""
     least = system.least_states(names)
     if least > max_states():
         size = f"{least:,}" if least < 10**15 else f"10^{int((least.bit_length() - 1) * 0.30103)}"
         raise LimitError(
             f"this needs a chain of at least {size} states, past the limit of {max_states():,}. "
-            "Parts that share no crew are solved apart for availability, failure frequency and "
-            "importance; for anything else, count like units, or model a subsystem."
+            "Count like units, or model a subsystem."
         )
 
 
@@ -80,7 +82,9 @@ def _banks(rule_set: RuleSet, system: System, component: Component) -> list[Bank
     return [Bank(rule_set, system, component, f"{name}{copy + 1}", 1) for copy in range(count)]
 
 
-def _workshops(rule_set: RuleSet, system: System, banks: list[Bank]) -> list[Workshop]:
+def _workshops(
+    rule_set: RuleSet, system: System, banks: list[Bank], queue: int | None
+) -> list[Workshop]:
     work: dict[str, list[tuple[Bank, str]]] = {}
     for bank in banks:
         for mode in bank.component.modes:
@@ -91,7 +95,9 @@ def _workshops(rule_set: RuleSet, system: System, banks: list[Bank]) -> list[Wor
     for crew, entries in work.items():
         size = system.amount(system.crews[crew].size) if crew else None
         policy = system.crews[crew].policy if crew else ""
-        workshops.append(Workshop(rule_set, crew, size, policy, [b.jobs[m] for b, m in entries]))
+        workshops.append(
+            Workshop(rule_set, crew, size, policy, [b.jobs[m] for b, m in entries], queue)
+        )
         for bank, mode_name in entries:
             bank.workshops[mode_name] = workshops[-1]
     return workshops
@@ -162,7 +168,7 @@ def _hazard(system: System, name: str, lifetime: Lifetime, clock: bool) -> Expr:
     if not system.ages(lifetime):
         return template("factor * rate", **parts)
     if lifetime.spare == "cold_new":
-        raise MeasureError(
+        raise NoChain(
             f"component {quoted(name)}: a spare that starts new has an age of its own, so the "
             "system is not a Markov chain and has no states. Its reliability and MTTF are still "
             "solved where nothing is repaired; for a chain, use count, active and a life."

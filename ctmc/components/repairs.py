@@ -29,7 +29,13 @@ class Workshop:
     """Jobs in order of priority, and `size` repairers; None is as many as there is work for."""
 
     def __init__(
-        self, rule_set: RuleSet, name: str, size: Expr | None, policy: str, jobs: list[Job]
+        self,
+        rule_set: RuleSet,
+        name: str,
+        size: Expr | None,
+        policy: str,
+        jobs: list[Job],
+        queue: int | None,
     ) -> None:
         self.rule_set, self.size, self.jobs = rule_set, size, jobs
         # Only a crew that finishes what it starts needs the state to say who is being repaired.
@@ -47,6 +53,7 @@ class Workshop:
                 job.in_repair = rule_set.variable(f"{job.known}_in_repair", job.most)
         if self.remembers and policy == "fcfs" and isinstance(size, Number):
             places = sum({job.on_return: job.most for job in jobs}.values()) - int(size.value)
+            places = min(places, queue or places)
             if places > MAX_QUEUE:
                 raise LimitError(
                     f"the queue of {name} is past the limit of {MAX_QUEUE} units. Use priorities."

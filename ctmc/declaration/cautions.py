@@ -2,24 +2,12 @@
 
 from collections.abc import Iterator
 
-from ctmc.components.specification import durations
 from ctmc.declaration.declaration import Declaration
 from ctmc.declaration.dependence import Dependence
 from ctmc.errors import listed, quoted
 
 
 def cautions(declared: Declaration, dependence: Dependence) -> Iterator[str]:
-    fitted = {
-        component.name: None
-        for component, _, _, duration in durations(declared.components.values())
-        if duration.is_fitted and duration.phases is None
-    }
-    if fitted:
-        yield (
-            f"the Weibull or lognormal times of {listed(fitted)} are replaced by a fit of "
-            "exponential phases. The stated error does not cover that fit, which can be several "
-            "times off for a rare event. Give `phases` to choose the fit and accept it."
-        )
     if declared.structure is not None and (declared.down or declared.up):
         key = "down" if declared.down else "up"
         rest = (

@@ -14,7 +14,8 @@ from ctmc.chain.chain import Chain
 from ctmc.chain.checks import check_names
 from ctmc.chain.phases import across_phases, phase_scopes
 from ctmc.chain.space import SpaceCache
-from ctmc.components.generator import blueprint_of
+from ctmc.components.generator import blueprint_of, check_size
+from ctmc.components.specification import durations
 from ctmc.components.system import System
 from ctmc.declaration.cautions import cautions
 from ctmc.declaration.declaration import Declaration, States, parse_parameters
@@ -165,8 +166,15 @@ class Compiled:
 
     @cached_property
     def blueprint(self) -> Blueprint:
-        declared = self.declared
-        base = blueprint_of(self.system) if self.system else Blueprint(declared.dynamics())
+        """Of the whole chain."""
+        if self.system:
+            check_size(self.system, list(self.system.components))
+        return self.rules()
+
+    def rules(self, queue: int | None = None) -> Blueprint:
+        """The blueprint, however many states it has. See `blueprint_of` for `queue`."""
+        declared, system = self.declared, self.system
+        base = blueprint_of(system, queue=queue) if system else Blueprint(declared.dynamics())
         blueprint = declared.completed(base)
         check_names(blueprint, self.scope)
         if not declared.phases:
@@ -176,14 +184,30 @@ class Compiled:
     @cached_property
     def chain(self) -> Chain:
         blueprint, known = self.blueprint, self.spaces.last
-        self._check_phases()
+        self.check_phases()
         scopes = phase_scopes(blueprint, self.scope)
         if self._open:
             scopes += [scope.overridden(self._generic(scope)) for scope in scopes]
         chain = Chain(blueprint, self.scope, self.spaces.space(blueprint, scopes))
         if isinstance(blueprint.dynamics, Graph) and self.spaces.last is not known:
             self._warn_of_unreachable(chain)
+        self.warn_of_fit()
         return chain
+
+    @cached_property
+    def declared_times(self) -> list[str]:
+        """The components with a life or a repair time that no finite chain can have."""
+        every = durations(self.declared.components.values())
+        return list({component.name: None for component, *_, time in every if time.is_declared})
+
+    def warn_of_fit(self) -> None:
+        if self.declared_times:
+            self.warn(
+                f"this needs a finite chain, so the times of {listed(self.declared_times)} are "
+                "replaced by a fit of exponential phases. No stated error covers that fit, which "
+                "can be several times off for a rare event. Give `phases` to choose the fit and "
+                "accept it."
+            )
 
     def _generic(self, scope: Scope) -> dict[str, Expr]:
         """Values of the open parameters at which no weight is 0 by coincidence."""
@@ -196,7 +220,7 @@ class Compiled:
             for place, name in enumerate(self._open, start=1)
         }
 
-    def _check_phases(self) -> None:
+    def check_phases(self) -> None:
         for place, scope in self._phase_scopes.items():
             for role, what in _SAME_IN_ALL_PHASES.items():
                 for name in sorted(self.dependence.having(role) & self.dependence.phased):
@@ -205,7 +229,7 @@ class Compiled:
 
     def check(self) -> None:
         """Raise for what is wrong with the declaration, as far as that shows without exploring."""
-        if self.size_is_cheap:
+        if self.size_is_cheap and not self.declared_times:
             try:
                 self.blueprint  # noqa: B018
             except MeasureError:  # a valid model that is no chain
@@ -228,6 +252,10 @@ class Compiled:
         return not known
 
     @property
+    def is_nudged(self) -> bool:
+        return self._nudge is not None
+
+    @property
     def has_down_states(self) -> bool:
         d = self.declared
         return d.structure is not None or d.says_when_down or bool(d.phases)
@@ -239,15 +267,19 @@ class Compiled:
 
     @property
     def size_is_cheap(self) -> bool:
-        return "chain" in vars(self) or self.least_states <= _COUNTED_STATES
+        if "chain" in vars(self):
+            return True
+        return self.least_states <= _COUNTED_STATES and not self.spaces.has_refused
 
     def size(self) -> tuple[int | None, int | None]:
-        """The numbers of states and transitions; None for parts solved without their chain."""
-        if not self.size_is_cheap:
+        """The numbers of states and transitions; None where no whole chain is built."""
+        if not self.size_is_cheap or (self.declared_times and "chain" not in vars(self)):
             return None, None
         try:
             chain = self.chain
-        except (MeasureError, LimitError):
+        except LimitError:
+            return None, None
+        except MeasureError:
             if self.system is None:
                 raise
             return None, None

@@ -15,17 +15,44 @@ _WORST_SCALED_ERROR = 1e-3  # a logarithm that leaves a value less certain is no
 @dataclass(frozen=True)
 class Estimate:
     """An infinite error marks a value beyond a double's range. It is then 0, infinite or NaN, and
-    `scaled` may be able to find its logarithm. That takes more work, so it waits to be asked."""
+    `scaled` may be able to find its logarithm. That takes more work, so it waits to be asked.
+
+    The `kind` of error is "estimate"; "bound", if it is proved; or "confidence", if it is half the
+    width of a 95% interval.
+    """
 
     value: np.ndarray
     error: np.ndarray
     method: str
     scaled: Callable[[], Logs] | None = None
+    kind: str = "estimate"
 
     @classmethod
     def of(cls, value: Any, error: Any = 0.0, method: str = "structure") -> "Estimate":
         value = np.asarray(value) * 1.0
         return cls(np.asarray(value), np.zeros(np.shape(value)) + error, method)
+
+    @classmethod
+    def between(cls, lower: Any, upper: Any, method: str) -> "Estimate":
+        """The value whose relative error is least at both ends. It is 1 if they differ in sign."""
+        with np.errstate(all="ignore"):
+            error = np.where(lower == upper, 0, np.abs((upper - lower) / (upper + lower)))
+            error = np.where(error < 1, error, 1.0)
+            value = np.where(np.abs(lower) < np.abs(upper), lower, upper) * (1 + error)
+        return replace(cls.of(value, error, method), kind="bound")
+
+    @property
+    def is_approximate(self) -> bool:
+        return self.kind != "estimate"
+
+    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and upper ends of a bound or an interval."""
+        with np.errstate(all="ignore"):
+            if self.kind == "bound":
+                first, second = self.value / (1 + self.error), self.value / (1 - self.error)
+            else:
+                first, second = self.value * (1 - self.error), self.value * (1 + self.error)
+        return np.minimum(first, second), np.maximum(first, second)
 
     @property
     def beyond(self) -> np.ndarray:
@@ -66,7 +93,9 @@ class Estimate:
         return replace(self, value=value, error=error)
 
     def __getitem__(self, index: Any) -> "Estimate":
-        part = Estimate.of(self.value[index], self.error[index], self.method)
+        part = replace(
+            Estimate.of(self.value[index], self.error[index], self.method), kind=self.kind
+        )
         return part.scaled_by(lambda: Logs(*(each[index] for each in self.logs())))
 
     def capped(self) -> "Estimate":
@@ -77,6 +106,9 @@ class Estimate:
         with np.errstate(all="ignore"):
             value = self.value / other.value
         error = self.error + other.error + EPSILON
+        kind = other.kind if other.is_approximate else self.kind
+        if other.is_approximate:  # the errors are not small, so their product counts
+            error = error / np.maximum(1 - other.error, EPSILON)
         small = (np.abs(value) < SMALLEST) & (self.value != 0) & np.isfinite(other.value)
         large = np.isinf(value) & np.isfinite(self.value) & (other.value != 0)
         error = np.where(small | large, np.inf, error)
@@ -87,7 +119,9 @@ class Estimate:
                 return Logs(above.value - below.value, above.error + below.error)
 
         method = joined(self.method, other.method)
-        ratio = Estimate.of(np.where(small, 0, value), error, method).scaled_by(logs)
+        ratio = replace(Estimate.of(np.where(small, 0, value), error, method), kind=kind).scaled_by(
+            logs
+        )
         # Over a tiny number, what is too small for a double may come to an ordinary one.
         return ratio.resolved() if (np.abs(other.value) < TOLERANCE).any() else ratio
 

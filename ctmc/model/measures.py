@@ -1,12 +1,14 @@
 """The methods that ask a model for its measures."""
 
 from collections.abc import Sequence
-from typing import overload
+from concurrent.futures import Executor
+from typing import Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmc.declaration.compiled import Compiled
+from ctmc.effort import Options, applying
 from ctmc.errors import located
 from ctmc.measures.catalogue import BY_STATE, Question, question
 from ctmc.model.results import Result, StateValues, result_of
@@ -18,9 +20,21 @@ Several = Sequence[float] | np.ndarray
 class Measures:
     _compiled: Compiled
 
-    def solve(self, measure: str, times: ArrayLike | None = None) -> Result:
-        """Any measure by name, with the method that was used and the error."""
-        with located(self._compiled.declared.source):
+    def solve(
+        self,
+        measure: str,
+        times: ArrayLike | None = None,
+        *,
+        executor: Executor | None = None,
+        **options: Unpack[Options],
+    ) -> Result:
+        """Any measure by name, with the method that was used and the error.
+
+        For a model that no exact method can hold, `tolerance` is the relative error that will do,
+        and `budget` the seconds to spend. `method` insists on "exact", "bounds" or "simulation".
+        A simulation follows `seed`, and runs on `executor` if one is given.
+        """
+        with located(self._compiled.declared.source), applying({**options, "executor": executor}):
             asked = question(measure, times, by_state=True)
             found, states = planner.answer(self._compiled, asked), states_of(self._compiled, asked)
             if asked.times is not None and np.ndim(times) == 0:  # type: ignore[arg-type]
@@ -28,136 +42,172 @@ class Measures:
             return result_of(measure, asked.times, found, states)
 
     @overload
-    def availability(self, times: float | None = None) -> float: ...
+    def availability(self, times: float | None = None, **options: Unpack[Options]) -> float: ...
     @overload
-    def availability(self, times: Several) -> np.ndarray: ...
-    def availability(self, times: ArrayLike | None = None) -> float | np.ndarray:
+    def availability(self, times: Several, **options: Unpack[Options]) -> np.ndarray: ...
+    def availability(
+        self, times: ArrayLike | None = None, **options: Unpack[Options]
+    ) -> float | np.ndarray:
         """The probability of being up."""
-        return self.solve("availability", times).value
+        return self.solve("availability", times, **options).value
 
     @overload
-    def unavailability(self, times: float | None = None) -> float: ...
+    def unavailability(self, times: float | None = None, **options: Unpack[Options]) -> float: ...
     @overload
-    def unavailability(self, times: Several) -> np.ndarray: ...
-    def unavailability(self, times: ArrayLike | None = None) -> float | np.ndarray:
+    def unavailability(self, times: Several, **options: Unpack[Options]) -> np.ndarray: ...
+    def unavailability(
+        self, times: ArrayLike | None = None, **options: Unpack[Options]
+    ) -> float | np.ndarray:
         """The probability of being down."""
-        return self.solve("unavailability", times).value
+        return self.solve("unavailability", times, **options).value
 
     @overload
-    def interval_availability(self, times: float | None = None) -> float: ...
+    def interval_availability(
+        self, times: float | None = None, **options: Unpack[Options]
+    ) -> float: ...
     @overload
-    def interval_availability(self, times: Several) -> np.ndarray: ...
-    def interval_availability(self, times: ArrayLike | None = None) -> float | np.ndarray:
+    def interval_availability(self, times: Several, **options: Unpack[Options]) -> np.ndarray: ...
+    def interval_availability(
+        self, times: ArrayLike | None = None, **options: Unpack[Options]
+    ) -> float | np.ndarray:
         """The mean availability from 0 to each time."""
-        return self.solve("interval_availability", times).value
+        return self.solve("interval_availability", times, **options).value
 
     @overload
-    def interval_unavailability(self, times: float | None = None) -> float: ...
+    def interval_unavailability(
+        self, times: float | None = None, **options: Unpack[Options]
+    ) -> float: ...
     @overload
-    def interval_unavailability(self, times: Several) -> np.ndarray: ...
-    def interval_unavailability(self, times: ArrayLike | None = None) -> float | np.ndarray:
+    def interval_unavailability(self, times: Several, **options: Unpack[Options]) -> np.ndarray: ...
+    def interval_unavailability(
+        self, times: ArrayLike | None = None, **options: Unpack[Options]
+    ) -> float | np.ndarray:
         """The mean unavailability from 0 to each time: PFDavg, for a safety function."""
-        return self.solve("interval_unavailability", times).value
+        return self.solve("interval_unavailability", times, **options).value
 
     @overload
-    def reliability(self, times: float | None = None) -> float: ...
+    def reliability(self, times: float | None = None, **options: Unpack[Options]) -> float: ...
     @overload
-    def reliability(self, times: Several) -> np.ndarray: ...
-    def reliability(self, times: ArrayLike | None = None) -> float | np.ndarray:
+    def reliability(self, times: Several, **options: Unpack[Options]) -> np.ndarray: ...
+    def reliability(
+        self, times: ArrayLike | None = None, **options: Unpack[Options]
+    ) -> float | np.ndarray:
         """The probability of no visit to a down state so far."""
-        return self.solve("reliability", times).value
+        return self.solve("reliability", times, **options).value
 
     @overload
-    def unreliability(self, times: float | None = None) -> float: ...
+    def unreliability(self, times: float | None = None, **options: Unpack[Options]) -> float: ...
     @overload
-    def unreliability(self, times: Several) -> np.ndarray: ...
-    def unreliability(self, times: ArrayLike | None = None) -> float | np.ndarray:
+    def unreliability(self, times: Several, **options: Unpack[Options]) -> np.ndarray: ...
+    def unreliability(
+        self, times: ArrayLike | None = None, **options: Unpack[Options]
+    ) -> float | np.ndarray:
         """The probability of a visit to a down state so far."""
-        return self.solve("unreliability", times).value
+        return self.solve("unreliability", times, **options).value
 
     @overload
-    def density(self, times: float) -> float: ...
+    def density(self, times: float, **options: Unpack[Options]) -> float: ...
     @overload
-    def density(self, times: Several) -> np.ndarray: ...
-    def density(self, times: ArrayLike) -> float | np.ndarray:
+    def density(self, times: Several, **options: Unpack[Options]) -> np.ndarray: ...
+    def density(self, times: ArrayLike, **options: Unpack[Options]) -> float | np.ndarray:
         """The probability density of the time to the first failure."""
-        return self.solve("density", times).value
+        return self.solve("density", times, **options).value
 
     @overload
-    def hazard(self, times: float) -> float: ...
+    def hazard(self, times: float, **options: Unpack[Options]) -> float: ...
     @overload
-    def hazard(self, times: Several) -> np.ndarray: ...
-    def hazard(self, times: ArrayLike) -> float | np.ndarray:
+    def hazard(self, times: Several, **options: Unpack[Options]) -> np.ndarray: ...
+    def hazard(self, times: ArrayLike, **options: Unpack[Options]) -> float | np.ndarray:
         """The density over the reliability."""
-        return self.solve("hazard", times).value
+        return self.solve("hazard", times, **options).value
 
     @overload
-    def mean_residual_life(self, times: float) -> float: ...
+    def mean_residual_life(self, times: float, **options: Unpack[Options]) -> float: ...
     @overload
-    def mean_residual_life(self, times: Several) -> np.ndarray: ...
-    def mean_residual_life(self, times: ArrayLike) -> float | np.ndarray:
+    def mean_residual_life(self, times: Several, **options: Unpack[Options]) -> np.ndarray: ...
+    def mean_residual_life(
+        self, times: ArrayLike, **options: Unpack[Options]
+    ) -> float | np.ndarray:
         """The mean further time to failure, given none so far."""
-        return self.solve("mean_residual_life", times).value
+        return self.solve("mean_residual_life", times, **options).value
 
-    def mttf(self) -> float:
+    def mttf(self, **options: Unpack[Options]) -> float:
         """The mean time to the first down state; infinite if failure is not certain."""
-        return self.solve("mttf").value
+        return self.solve("mttf", **options).value
 
-    def conditional_mttf(self) -> float:
+    def conditional_mttf(self, **options: Unpack[Options]) -> float:
         """The mean time to the first down state, given that one is reached."""
-        return self.solve("conditional_mttf").value
+        return self.solve("conditional_mttf", **options).value
 
-    def failure_probability(self) -> float:
+    def failure_probability(self, **options: Unpack[Options]) -> float:
         """The probability of ever failing."""
-        return self.solve("failure_probability").value
+        return self.solve("failure_probability", **options).value
 
     @overload
-    def failure_frequency(self, times: float | None = None) -> float: ...
+    def failure_frequency(
+        self, times: float | None = None, **options: Unpack[Options]
+    ) -> float: ...
     @overload
-    def failure_frequency(self, times: Several) -> np.ndarray: ...
-    def failure_frequency(self, times: ArrayLike | None = None) -> float | np.ndarray:
+    def failure_frequency(self, times: Several, **options: Unpack[Options]) -> np.ndarray: ...
+    def failure_frequency(
+        self, times: ArrayLike | None = None, **options: Unpack[Options]
+    ) -> float | np.ndarray:
         """Failures per unit time. In the long run this is a safety function's PFH."""
-        return self.solve("failure_frequency", times).value
+        return self.solve("failure_frequency", times, **options).value
 
-    def mut(self) -> float:
+    def mut(self, **options: Unpack[Options]) -> float:
         """The mean up time in the long run."""
-        return self.solve("mut").value
+        return self.solve("mut", **options).value
 
-    def mdt(self) -> float:
+    def mdt(self, **options: Unpack[Options]) -> float:
         """The mean down time in the long run."""
-        return self.solve("mdt").value
+        return self.solve("mdt", **options).value
 
-    def mtbf(self) -> float:
+    def mtbf(self, **options: Unpack[Options]) -> float:
         """The mean time between failures: MUT plus MDT."""
-        return self.solve("mtbf").value
+        return self.solve("mtbf", **options).value
 
-    def fractile(self, level: float) -> float:
+    def fractile(self, level: float, **options: Unpack[Options]) -> float:
         """The time at which reliability falls to `level`."""
-        return self.solve(f"fractile:{level}").value
+        return self.solve(f"fractile:{level}", **options).value
 
     @overload
-    def reward(self, name: str, times: float | None = None) -> float: ...
+    def reward(
+        self, name: str, times: float | None = None, **options: Unpack[Options]
+    ) -> float: ...
     @overload
-    def reward(self, name: str, times: Several) -> np.ndarray: ...
-    def reward(self, name: str, times: ArrayLike | None = None) -> float | np.ndarray:
+    def reward(self, name: str, times: Several, **options: Unpack[Options]) -> np.ndarray: ...
+    def reward(
+        self, name: str, times: ArrayLike | None = None, **options: Unpack[Options]
+    ) -> float | np.ndarray:
         """The expected rate at which a reward is earned."""
-        return self.solve(f"reward:{name}", times).value
+        return self.solve(f"reward:{name}", times, **options).value
 
     @overload
-    def accumulated_reward(self, name: str, times: float) -> float: ...
+    def accumulated_reward(self, name: str, times: float, **options: Unpack[Options]) -> float: ...
     @overload
-    def accumulated_reward(self, name: str, times: Several) -> np.ndarray: ...
-    def accumulated_reward(self, name: str, times: ArrayLike) -> float | np.ndarray:
+    def accumulated_reward(
+        self, name: str, times: Several, **options: Unpack[Options]
+    ) -> np.ndarray: ...
+    def accumulated_reward(
+        self, name: str, times: ArrayLike, **options: Unpack[Options]
+    ) -> float | np.ndarray:
         """The expected total of a reward from 0 to each time."""
-        return self.solve(f"accumulated_reward:{name}", times).value
+        return self.solve(f"accumulated_reward:{name}", times, **options).value
 
     @overload
-    def probability(self, condition: str, times: float | None = None) -> float: ...
+    def probability(
+        self, condition: str, times: float | None = None, **options: Unpack[Options]
+    ) -> float: ...
     @overload
-    def probability(self, condition: str, times: Several) -> np.ndarray: ...
-    def probability(self, condition: str, times: ArrayLike | None = None) -> float | np.ndarray:
+    def probability(
+        self, condition: str, times: Several, **options: Unpack[Options]
+    ) -> np.ndarray: ...
+    def probability(
+        self, condition: str, times: ArrayLike | None = None, **options: Unpack[Options]
+    ) -> float | np.ndarray:
         """The probability of a state, of a label, or of a condition on the variables."""
-        return self.solve(f"probability:{condition}", times).value
+        return self.solve(f"probability:{condition}", times, **options).value
 
     def steady_state(self) -> StateValues:
         """The probability of each state in the long run."""

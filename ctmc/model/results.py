@@ -11,6 +11,7 @@ import numpy as np
 
 from ctmc.display import table_html
 from ctmc.errors import CtmcWarning, RangeError, quoted
+from ctmc.measures.catalogue import MEASURES
 from ctmc.measures.estimate import Estimate
 from ctmc.model.table import Table, shown_cells
 from ctmc.solvers.solution import EPSILON
@@ -56,9 +57,10 @@ class StateValues(Mapping[str, Any]):
 class Result:
     """A measure with how it was reached.
 
-    `error` is relative, and the largest among the values. `error_kind` is "bound" only where the
-    error is proved, as when the structure of the chain alone decides the value. `log10` is None
-    unless a value is beyond a double's range. It then has the logarithm of each such value.
+    `error` is relative, and the largest among the values. Its `error_kind` is "estimate"; "bound"
+    where it is proved; or "confidence" for half the width of a 95% interval. With those two come
+    `lower` and `upper`. `log10` is None unless a value is beyond a double's range. It then has the
+    logarithm of each such value.
     """
 
     measure: str
@@ -68,6 +70,8 @@ class Result:
     error: float
     error_kind: str
     log10: Any = None
+    lower: Any = None
+    upper: Any = None
 
     def _repr_html_(self) -> str:
         error = f"relative error {self.error:g} ({self.error_kind})"
@@ -95,10 +99,10 @@ def power_text(log10: float, digits: int) -> str:
     return f"{mantissa}e{exponent + int(carry):+d}"
 
 
-def error_of(method: str, error: float) -> tuple[float, str]:
+def error_of(method: str, error: float, kind: str = "estimate") -> tuple[float, str]:
     if method == "structure" and error == 0:
         return 0.0, "bound"
-    return float(f"{max(error, EPSILON) * 1.05:.1e}"), "estimate"
+    return float(f"{max(error, EPSILON) * 1.05:.1e}"), kind
 
 
 def result_of(measure: str, time: Any, found: Estimate, states: Sequence[str] | None) -> Result:
@@ -124,21 +128,40 @@ def result_of(measure: str, time: Any, found: Estimate, states: Sequence[str] | 
             CtmcWarning,
             stacklevel=4,
         )
-    error, kind = error_of(found.method, float(found.error[~beyond].max(initial=0)))
-    if error > _WORST_PROMISED_ERROR:
+    error, kind = error_of(found.method, float(found.error[~beyond].max(initial=0)), found.kind)
+    if error > _WORST_PROMISED_ERROR and not found.is_approximate:
         warnings.warn(
             f"{measure} has a relative error of up to {error:g}: its terms nearly cancel, or "
             "its times lie too close together for doubles.",
             CtmcWarning,
             stacklevel=4,
         )
-    value: Any = found.value if found.value.ndim else float(found.value)
+
+    def shown(values: np.ndarray | None) -> Any:
+        if values is None or not values.ndim:
+            return None if values is None else float(values)
+        return values if states is None else StateValues(states, values)
+
+    lower, upper = (None, None) if kind == "estimate" else ends_of(measure, found)
     return Result(
         measure,
         time,
-        value if states is None else StateValues(states, value),
+        shown(found.value),
         found.method,
         error,
         kind,
-        log10 if states is None or log10 is None else StateValues(states, log10),
+        shown(log10),
+        shown(lower),
+        shown(upper),
     )
+
+
+def ends_of(measure: str, found: Estimate) -> tuple[np.ndarray, np.ndarray]:
+    """The ends of a bound or an interval, within what the measure can be."""
+    lower, upper = found.ends() if found.is_approximate else (found.value, found.value)
+    name = measure.partition(":")[0].strip()
+    if name.endswith("ability"):
+        upper = np.minimum(upper, 1)
+    if found.is_approximate and not name.endswith("reward") and name in MEASURES:
+        lower = np.maximum(lower, 0)
+    return np.asarray(lower), np.asarray(upper)

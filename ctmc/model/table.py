@@ -67,7 +67,8 @@ def shown_cells(table: Table, most: int | None = 60, digits: int = 8) -> list[li
     first = Table({name: table[name][:most] for name in table.columns}).rows()
     names = [name for name in table.columns if not first or any(row[name] != "" for row in first)]
     rows = [
-        [cell_text(row[name], 2 if name == "error" else digits) for name in names] for row in first
+        [cell_text(row[name], 2 if name.endswith("error") else digits) for name in names]
+        for row in first
     ]
     return [names, *rows, *([["..."] * len(names)] if len(table) > len(first) else [])]
 

@@ -35,6 +35,8 @@ def offer(request: Request) -> Offer[Estimate] | None:
     )
     if points is None or question.times is not None or not is_long_run:
         return None
+    if model.declared_times:
+        return None
     if not model.size_is_cheap or model.chain.size > DENSE_STATES or not model.chain.homogeneous:
         return None
 

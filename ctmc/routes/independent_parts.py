@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 
-from ctmc.chain.timeline import MAX_STRETCHES
 from ctmc.components.system import System
 from ctmc.declaration.compiled import Compiled
 from ctmc.errors import LimitError, MeasureError
 from ctmc.expressions import TIME, apply
 from ctmc.measures.catalogue import Needs, Question
 from ctmc.measures.estimate import Estimate
-from ctmc.planning import Declined, Offer
+from ctmc.planning import Offer
+from ctmc.routes.costs import MOST_COUNTED
 from ctmc.routes.parts.exactness import declares_times, has_closed_form, is_exact, meets_an_atom
 from ctmc.routes.parts.modules import module_of
 from ctmc.routes.parts.panels import TESTS_WORTH_SPLITTING, tests_to_follow
@@ -22,7 +22,6 @@ NAME = "independent parts"
 # What combining the groups costs, in states of a whole chain. Means over time are integrated
 # point by point, which is dear where each point needs the forward equations.
 _COST_OF_COMBINING, _COST_IF_TIMED = 200, 2000
-_MOST_COUNTED = 10**300
 # A weighted sum takes an addition for each outcome of a module, point of its lattice and time.
 _MOST_LATTICE_POINTS, _MOST_ADDITIONS, _ADDITIONS_PER_STATE = 4_000_000, 2e10, 5e4
 _NODES_OF_AN_INTEGRAL = 500
@@ -57,12 +56,8 @@ def offer(request: Request) -> Offer[Estimate] | None:
         cost = min(cost, model.least_states / 2)
 
     def run(_: float) -> Estimate:
-        try:
+        with request.or_declining(LimitError):
             return question.ask(process(model))
-        except LimitError:
-            if TESTS_WORTH_SPLITTING < tests <= MAX_STRETCHES and model.size_is_cheap:
-                raise Declined from None  # the whole chain can still follow them all
-            raise
 
     return Offer(NAME, cost, run)
 
@@ -129,9 +124,9 @@ def _cost(system: System, is_timed: bool) -> float:
         if not (len(names) == 1 and system.components[names[0]].lifetime)
         and not (declares_times(system, names) and has_closed_form(system, names))
     ]
-    states = min(sum(map(system.least_states, chains)), _MOST_COUNTED)
+    states = min(sum(map(system.least_states, chains)), MOST_COUNTED)
     if declares_times(system, system.components) or (lifetimes and not is_timed):
         # Closed forms are better than any chain of the same units.
         return 0.0 if states < _COST_IF_TIMED else states
-    states = min(sum(map(system.least_states, system.modules)), _MOST_COUNTED)
+    states = min(sum(map(system.least_states, system.modules)), MOST_COUNTED)
     return states + (_COST_IF_TIMED if is_timed else _COST_OF_COMBINING)

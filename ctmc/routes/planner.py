@@ -2,43 +2,121 @@
 and a line here.
 """
 
-from ctmc.chain.chain import Chain
-from ctmc.declaration.compiled import Compiled
-from ctmc.errors import quoted
-from ctmc.measures.catalogue import Needs, Question
-from ctmc.measures.catalogue import question as question_of
-from ctmc.measures.estimate import Estimate
-from ctmc.planning import Offer, choose
-from ctmc.routes import batch, independent_parts, series_groups, whole_chain
-from ctmc.routes.request import Points, Request
+import numpy as np
 
-ROUTES = (
-    whole_chain,
+from ctmc.chain.exploration.program import max_states
+from ctmc.declaration.compiled import Compiled
+from ctmc.effort import current
+from ctmc.errors import AccuracyError, CtmcError, MeasureError, quoted
+from ctmc.measures.catalogue import Needs, Question
+from ctmc.measures.estimate import Estimate
+from ctmc.planning import Declined, Offer, choose
+from ctmc.routes import (
+    batch,
+    bounds,
+    costs,
     independent_parts,
     series_groups,
-    batch,
+    simulation,
+    whole_chain,
 )
+from ctmc.routes.approximate import interval_text
+from ctmc.routes.request import Points, Request
+from ctmc.solvers import TOLERANCE
+
+# Each with the method that a user names to insist on it.
+ROUTES = {
+    whole_chain: "exact",
+    independent_parts: "exact",
+    series_groups: "exact",
+    batch: "exact",
+    bounds: "bounds",
+    simulation: "simulation",
+}
 
 
 def offers(request: Request) -> list[Offer[Estimate]]:
     """What the routes that can answer would charge. Costs are counted in states to solve."""
-    return [offer for route in ROUTES if (offer := route.offer(request)) is not None]
+    method = request.effort.method
+    routes = (route for route, its_method in ROUTES.items() if method in (None, its_method))
+    return [offer for route in routes if (offer := route.offer(request)) is not None]
 
 
 def answer(model: Compiled, question: Question, points: Points | None = None) -> Estimate:
     """By the cheapest route. With `points`, raises `Declined` if none takes them all at once."""
-    found = choose(offers(Request(model, question, points)))
+    request = Request(model, question, points)
+    effort, times = request.effort, None if question.times is None else question.times.tobytes()
+    # An approximate answer is given again, unless there is now more time for it.
+    key = question.name, question.argument, times, effort.tolerance, effort.method, effort.seed
+    seconds, earlier = model.processes.get(key, (0.0, None))
+    if seconds >= effort.budget * effort.share:
+        return earlier
+    try:
+        found = choose(offers(request))
+    except Declined:
+        if points is not None:
+            raise
+        if not request.fallbacks:
+            raise refusal(request) from None
+        found = request.fallbacks[0]
+    found = min([found, *request.fallbacks], key=lambda each: each.error.max())
     model.caution()
     _warn_of_start(model, question)
+    if points is None:
+        judge(request, found)
+    if found.is_approximate and not effort.interruptions:
+        model.processes[key] = effort.budget * effort.share, found
     return found
 
 
-def chains(model: Compiled) -> list[Chain]:
-    """The chains that stand behind the model's availability: its own, or those of its parts."""
-    cheapest = min(
-        offers(Request(model, question_of("availability"))), key=lambda offer: offer.cost
+def is_exact(model: Compiled, question: Question) -> bool:
+    """Whether an exact route expects to answer quickly."""
+    if model.spaces.has_refused or current().method not in (None, "exact"):
+        return False
+    request = Request(model, question)
+    exact = (route.offer(request) for route, method in ROUTES.items() if method == "exact")
+    fits = model.least_states <= max_states()
+    return any(
+        o and o.cost < costs.QUICK_BOUNDS and (fits or o.name != whole_chain.NAME) for o in exact
     )
-    return next(route for route in ROUTES if cheapest.name == route.NAME).process(model).chains
+
+
+def refusal(request: Request) -> CtmcError:
+    """The first route's reason, and then the others'."""
+    if not request.refusals:
+        return MeasureError(
+            f"the method {request.effort.method!r} cannot give {request.question.name} for this "
+            "model. Leave the method out."
+        )
+    first, reasons = request.refusals[0], dict.fromkeys(map(str, request.refusals))
+    # A route that ran, and fell short, says more than one that could not start.
+    has_tried = any(isinstance(each, AccuracyError) for each in request.refusals)
+    return (AccuracyError if has_tried else type(first))(" Besides: ".join(reasons))
+
+
+def judge(request: Request, found: Estimate) -> None:
+    """Raise if the tolerance is missed, and warn if an approximate answer was not asked for."""
+    effort, name = request.effort, request.question.text
+    errors = np.where(found.beyond, 0, found.error)
+    worst = found[np.unravel_index(errors.argmax(), errors.shape)]
+    if effort.interruptions and found.is_approximate:
+        request.model.warn("interrupted: this is the best answer so far.")
+    elif effort.tolerance is not None and errors.max() > effort.tolerance:
+        remedy = "a larger budget or " * found.is_approximate
+        raise AccuracyError(
+            f"the tolerance of {effort.tolerance:g} was not reached. The best answer for {name} is "
+            f"{interval_text(worst)}. Give {remedy}a wider tolerance."
+        )
+    elif (
+        found.is_approximate
+        and not (effort.tolerance or effort.method)
+        and errors.max() > TOLERANCE
+    ):
+        how = "bounded from the likely states" if found.kind == "bound" else "simulated"
+        request.model.warn(
+            f"no exact method can hold this model, so answers are {how}, and have fewer digits. "
+            "Read each with its error, or give a tolerance."
+        )
 
 
 def _warn_of_start(model: Compiled, question: Question) -> None:

@@ -3,11 +3,11 @@
 import math
 
 from ctmc.declaration.compiled import Compiled
-from ctmc.errors import AccuracyError, LimitError, RangeError
+from ctmc.errors import AccuracyError, LimitError
 from ctmc.expressions import TIME
 from ctmc.measures.catalogue import Needs, Question
 from ctmc.measures.estimate import Estimate
-from ctmc.planning import Declined, Offer
+from ctmc.planning import Offer
 from ctmc.routes.parts.exactness import declares_times, meets_an_atom
 from ctmc.routes.parts.first_failure import Series
 from ctmc.routes.parts.panels import TESTS_WORTH_SPLITTING, tests_to_follow
@@ -35,12 +35,8 @@ def offer(request: Request) -> Offer[Estimate] | None:
         return None
 
     def run(_: float) -> Estimate:
-        try:
+        with request.or_declining(LimitError, AccuracyError):
             return question.ask(series.process)
-        except RangeError:
-            raise
-        except (LimitError, AccuracyError):
-            raise Declined from None
 
     return Offer(NAME, _cost(model, series, question), run)
 

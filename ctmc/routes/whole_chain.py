@@ -1,16 +1,18 @@
 """The plain route: build every state, and solve the chain. It answers anything that fits."""
 
 from ctmc.chain.chain import Chain
+from ctmc.chain.exploration.program import max_states
 from ctmc.declaration.compiled import Compiled
+from ctmc.errors import LimitError, NoChain
 from ctmc.measures.estimate import Estimate
 from ctmc.measures.process import StateProcess
 from ctmc.planning import Offer
+from ctmc.routes import costs
 from ctmc.routes.chain.changing_rates import InhomogeneousProcess
 from ctmc.routes.chain.processes import process_of
 from ctmc.routes.request import Request, kept
 
 NAME = "whole chain"
-_MOST_COUNTED = 10**300
 
 
 def offer(request: Request) -> Offer[Estimate] | None:
@@ -19,11 +21,14 @@ def offer(request: Request) -> Offer[Estimate] | None:
     model, question = request.model, request.question
 
     def run(_: float) -> Estimate:
-        if question.name.endswith("reward") and _is_timed(model.chain, question.argument):
-            return question.ask(InhomogeneousProcess(model.chain))
-        return question.ask(process(model))
+        with request.or_declining(LimitError, NoChain):
+            if question.name.endswith("reward") and _is_timed(model.chain, question.argument):
+                return question.ask(InhomogeneousProcess(model.chain))
+            return question.ask(process(model))
 
-    return Offer(NAME, min(model.least_states, _MOST_COUNTED), run)
+    is_too_large = model.least_states > max_states()  # it then says so at once
+    cost = 0 if is_too_large else costs.FIT if model.declared_times else model.least_states
+    return Offer(NAME, cost, run)
 
 
 def process(model: Compiled) -> StateProcess:

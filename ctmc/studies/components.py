@@ -1,35 +1,38 @@
 """Questions that only a model of components can answer."""
 
+from collections.abc import Callable
 from dataclasses import asdict
+from typing import Unpack
 
 import numpy as np
 
 from ctmc.chain.blueprint import Rules
-from ctmc.components.generator import blueprint_of
+from ctmc.components.generator import blueprint_of, check_size
 from ctmc.components.phase_type import fit_of
-from ctmc.components.specification import durations
+from ctmc.components.specification import Duration, durations
 from ctmc.declaration.declaration import Declaration
+from ctmc.effort import Options, applying
 from ctmc.errors import MeasureError, ModelError, located
 from ctmc.expressions import ONE, TIME, to_text
 from ctmc.measures.catalogue import checked_times
 from ctmc.model.model import Model, compiled, model_of
 from ctmc.model.table import Table
-from ctmc.routes import independent_parts
-from ctmc.routes.parts.importance import importances
+from ctmc.routes.importance import importance_of
 
 
-def importance(model: Model, time: float | None = None) -> Table:
+def importance(model: Model, time: float | None = None, **options: Unpack[Options]) -> Table:
     """Each component's importance for the unavailability, at `time` or in the long run.
 
     `birnbaum` is the probability that one unit decides whether the system is up. `criticality` is
     the probability, given that the system is down, that mending that unit would bring it up.
     `downtime_share` divides the downtime by how often mending all of a component would.
+    Where they are simulated, each has a column of its errors; see `Model.solve` for the `options`.
     """
     inside = compiled(model)
-    with located(inside.declared.source):
+    with located(inside.declared.source), applying(options):
         if np.ndim(np.asarray(time)):
             raise ModelError("importance takes one time. Call it for each.")
-        found = importances(independent_parts.process(inside), checked_times(time))
+        found = importance_of(inside, checked_times(time))
         inside.caution()
     order = np.argsort(-np.array(found["downtime_share"]), kind="stable")
     columns = {"component": list(inside.declared.components), **found}
@@ -42,10 +45,19 @@ def phase_fits(model: Model) -> Table:
     The mean is always exact. `cv` is the standard deviation over the mean, and `distance` the
     largest gap between the two distribution functions.
     """
+    return _fits(model, lambda duration: duration.distribution != "exponential")
+
+
+def fits_in_use(model: Model) -> Table:
+    """Those of the fits that are what the model means."""
+    return _fits(model, lambda time: time.distribution != "exponential" and not time.is_declared)
+
+
+def _fits(model: Model, is_wanted: Callable[[Duration], bool]) -> Table:
     inside, rows = compiled(model), []
     with located(inside.declared.source):
         for component, mode, kind, duration in durations(inside.declared.components.values()):
-            if duration.distribution != "exponential":
+            if is_wanted(duration):
                 row = {
                     "component": component.name,
                     "mode": mode.name,
@@ -79,6 +91,7 @@ def clock_chain(model: Model) -> Model:
                 "only unrepaired units with one shape share a clock. This model is a chain as it "
                 "stands, with rates that depend on time: use it directly."
             )
+        check_size(system, list(system.components))
         blueprint = source.completed(blueprint_of(system, clock=True))
     rules = blueprint.dynamics
     assert isinstance(rules, Rules)

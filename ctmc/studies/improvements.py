@@ -8,6 +8,7 @@ from typing import Any
 from ctmc import validate
 from ctmc.components.specification import SPARES, read_component
 from ctmc.declaration.declaration import Declaration
+from ctmc.effort import applying
 from ctmc.errors import MeasureError, ModelError, located, quoted
 from ctmc.expressions import Apply, Expr, ExprLike, Name, parse, template
 from ctmc.measures.catalogue import level_of, question
@@ -135,7 +136,7 @@ def equivalence(
     >>> round(found.hazard_factor, 3)
     0.814
     """
-    with located(compiled(model).declared.source):
+    with located(compiled(model).declared.source), applying({"method": "exact"}):
         duplicated = improve(model, duplicate, spare=validate.choice("spare", spare, SPARES))
         matched = question("mttf" if at == "mttf" else f"fractile:{at}")
         goal = planner.answer(compiled(duplicated), matched)

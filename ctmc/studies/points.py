@@ -4,12 +4,13 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor, as_completed
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from ctmc import validate
 from ctmc.declaration.compiled import Compiled
+from ctmc.effort import Effort, current, using
 from ctmc.errors import AccuracyError, CtmcError, CtmcWarning, LimitError, MeasureError
 from ctmc.measures.catalogue import Question
 from ctmc.model.results import beyond_range
@@ -34,6 +35,7 @@ class Outcomes:
     log10: np.ndarray
     errors: np.ndarray
     problems: np.ndarray
+    kinds: np.ndarray  # of each error
     inaccurate: np.ndarray  # whether the problem is one of accuracy, not of input
 
     @classmethod
@@ -41,7 +43,14 @@ class Outcomes:
         times = max(1 if q.times is None else len(q.times) for q in questions)
         values, log10 = np.full((2, count, times, len(questions)), np.nan)
         problems = np.full(count, problem, dtype=object)
-        return cls(values, log10, np.zeros(count), problems, np.zeros(count, dtype=bool))
+        return cls(
+            values,
+            log10,
+            np.zeros(count),
+            problems,
+            np.full(count, "estimate", dtype=object),
+            np.zeros(count, dtype=bool),
+        )
 
     def put(self, rows: np.ndarray, part: "Outcomes") -> None:
         for field in fields(self):
@@ -74,15 +83,18 @@ def solve_points(
         validate.choice("parameter", name, [*inside.declared.parameters, *inside.declared.unset])
     inside.caution()
     count = len(next(iter(points.values())))
+    effort = replace(current(), executor=None, share=current().share / count / len(questions))
     found, futures = Outcomes.empty(count, questions, INTERRUPTED), {}
     try:
         with task("Solving points", count) as report:
             done, size = 0, 1 if executor is None else min(max(count // _JOBS, 1), _LARGEST_JOB)
             for rows, free in _chunks(inside, points, questions, size):
-                job = inside, _rows(points, rows), free, questions
+                job = inside, _rows(points, rows), free, questions, effort
                 if executor is None:
                     found.put(rows, solve_chunk(*job))
                     report(done := done + len(rows))
+                    if effort.interruptions:  # a point kept its answer so far
+                        raise KeyboardInterrupt
                 else:
                     futures[executor.submit(solve_chunk, *job)] = rows
             for future in as_completed(futures):
@@ -141,6 +153,13 @@ def _at(inside: Compiled, points: Points, row: int) -> Compiled:
 
 
 def solve_chunk(
+    inside: Compiled, points: Points, free: list[str], questions: list[Question], effort: Effort
+) -> Outcomes:
+    with using(effort):
+        return _solve_chunk(inside, points, free, questions)
+
+
+def _solve_chunk(
     inside: Compiled, points: Points, free: list[str], questions: list[Question]
 ) -> Outcomes:
     count = len(next(iter(points.values())))
@@ -149,7 +168,9 @@ def solve_chunk(
         with suppress(Declined, CtmcError):
             model, varied = _at(inside, points, 0), {name: points[name] for name in free}
             estimates = [planner.answer(model, question, varied) for question in questions]
-            pending = np.any([each.beyond for each in estimates], axis=0)
+            pending = np.any(
+                [each.error > (current().tolerance or 1) for each in estimates], axis=0
+            )
             found.values[:, 0] = np.transpose([each.value for each in estimates])
             found.errors = np.max([each.error for each in estimates], axis=0)
     for row in np.flatnonzero(pending).tolist():
@@ -169,6 +190,8 @@ def _solve_point(model: Compiled, questions: list[Question]) -> Outcomes:
         beyond = estimate.beyond
         found.values[0, :, column] = np.where(beyond, np.nan, estimate.value)
         found.errors[0] = estimate.error[~beyond].max(initial=found.errors[0])
+        if estimate.is_approximate and found.kinds[0] != "confidence":
+            found.kinds[0] = estimate.kind
         if beyond.any():
             found.log10[0, :, column] = log10 = estimate.log10()
             problems[beyond_range(asked.text, estimate.value[beyond][0], log10[beyond][0])] = True

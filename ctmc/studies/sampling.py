@@ -13,6 +13,7 @@ from scipy import stats
 from ctmc import validate
 from ctmc.components.specification import NORMAL_95
 from ctmc.display import table_html
+from ctmc.effort import applying
 from ctmc.errors import CtmcWarning, MeasureError, ModelError, located, quoted
 from ctmc.measures.catalogue import question
 from ctmc.model.model import Model, compiled
@@ -76,6 +77,9 @@ def uncertainty(
     seed: int = 0,
     percentiles: Iterable[float] = (5, 50, 95),
     executor: Executor | None = None,
+    tolerance: float | None = None,
+    budget: float | None = None,
+    method: str | None = None,
 ) -> Uncertainty:
     """The spread of a measure when parameters follow independent scipy.stats distributions.
 
@@ -105,7 +109,8 @@ def uncertainty(
         points = {
             name: _quantiles(name, law, cube[:, k]) for k, (name, law) in enumerate(laws.items())
         }
-        found = solve_points(inside, points, [asked], executor)
+        with applying({"tolerance": tolerance, "budget": budget, "method": method, "seed": seed}):
+            found = solve_points(inside, points, [asked], executor)
         values = found.values.ravel()
         solved = np.isfinite(values)
         problem = next((p for p in found.problems[~solved] if p != INTERRUPTED), None)
@@ -125,6 +130,10 @@ def uncertainty(
     errors = (
         spreads.std(axis=0) / np.sqrt(len(spreads) - 1) if len(spreads) > 1 else spreads[0] * np.nan
     )
+    # Every point follows the same seed, so their own errors need not average out.
+    is_rough = found.kinds[solved] != "estimate"
+    blur = np.mean(found.errors[solved] * is_rough) / 2
+    errors = np.hypot(errors, blur * np.abs([good.mean(), *np.percentile(good, levels)]))
     drivers = {name: _share(cube[solved, k], good) for k, name in enumerate(laws)}
     return Uncertainty(
         measure=measure,

@@ -1,10 +1,10 @@
 """How a measure moves with each rate parameter."""
 
 from collections.abc import Iterable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ctmc import validate
 from ctmc.declaration.compiled import Compiled
 from ctmc.declaration.dependence import Role
+from ctmc.effort import Options, applying, current, shared_among
 from ctmc.errors import MeasureError, ModelError, RangeError, located, quoted
 from ctmc.expressions import Nudge, to_float
 from ctmc.measures.catalogue import MEASURES, Question, question
@@ -22,6 +23,7 @@ from ctmc.model.table import Table
 from ctmc.progress import task
 from ctmc.routes import planner
 from ctmc.solvers.solution import FAINT, TOLERANCE
+from ctmc.studies.differences import by_differences
 
 # A derivative is taken a hair's breadth from the parameter's value, so that a rate of 0 or a chance
 # of 1 leaves the chain all the transitions that a change would bring. These are the breadths,
@@ -50,19 +52,22 @@ def sensitivity(
     times: ArrayLike | None = None,
     *,
     parameters: Iterable[str] | None = None,
+    **options: Unpack[Options],
 ) -> Table:
     """The derivative and the elasticity by each rate parameter, ranked within each time.
 
     The elasticity is the measure's relative change per relative change of the parameter. `error`
     is the derivative's, relative to itself, so it is large where the derivative passes through 0.
+    The `options` are those of `Model.solve`.
 
     >>> import ctmc
     >>> sensitivity(ctmc.example("two_failure_unit"), "mttf")["parameter"].tolist()[:2]
     ['lambda2', 'lambda1']
     """
     inside = compiled(model)
-    with located(inside.declared.source):
+    with located(inside.declared.source), applying(options), ExitStack() as stack:
         asked, names = question(measure, times), _varied(inside, measure, parameters)
+        stack.enter_context(shared_among(1 + 2 * len(names)))
         base = _flat(planner.answer(inside, asked))
         if np.isinf(base.value[np.isfinite(base.error)]).any():
             raise MeasureError(
@@ -76,6 +81,8 @@ def sensitivity(
             for done, name in enumerate(names):
                 rows += _rows(inside, name, asked, base, flipped)
                 report(done + 1)
+                if current().interruptions:
+                    break
     rows.sort(key=lambda row: (row[0], -abs(row[4]), -abs(row[3])))
     _, *columns = zip(*rows, strict=True)
     headings = ("parameter", "time", "derivative", "elasticity", "error", "method")
@@ -121,8 +128,15 @@ def _rows(
         if flip:
             part = replace(part, name=str(MEASURES[asked.name].complement))
         measured = _flat(planner.answer(inside, part)) if flip else base[places]
-        found = _derivative(inside, name, value, part, measured.value)
-        method = found.method if found.method == "structure" else f"differentiated {found.method}"
+        found: Estimate | _Slopes
+        if measured.is_approximate:
+            found = by_differences(inside, name, part, measured)
+            method = found.method
+        else:
+            found = _derivative(inside, name, value, part, measured.value)
+            method = (
+                found.method if found.method == "structure" else f"differentiated {found.method}"
+            )
         slopes = (-found.value if flip else found.value) + 0.0
         for place, slope, error in zip(places, slopes, found.error, strict=True):
             time, size = np.nan if asked.times is None else asked.times[place], base.value[place]

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmc import validate
+from ctmc.effort import Options, applying
 from ctmc.errors import ModelError, located, quoted
 from ctmc.measures.catalogue import question
 from ctmc.model.model import Model, compiled
@@ -23,18 +25,20 @@ def sweep(
     times: ArrayLike | None = None,
     *,
     executor: Executor | None = None,
+    **options: Unpack[Options],
 ) -> Table:
     """A row for each combination of the values in `grid`, and for each time.
 
     After the measures come `error`, the largest relative one, and `problem`, which says why a
-    value is missing. On Ctrl-C the table comes back with the rows that were finished.
+    value is missing. On Ctrl-C the table comes back with the rows that were finished. The `options`
+    are those of `Model.solve`, and the points share the budget.
 
     >>> import ctmc
     >>> sweep(ctmc.example("k_out_of_n"), {"n": [2, 3]}, "mttf")["mttf"].round()
     array([  500., 17500.])
     """
     inside = compiled(model)
-    with located(inside.declared.source):
+    with located(inside.declared.source), applying(options):
         names = list(dict.fromkeys([measures] if isinstance(measures, str) else measures))
         questions = [question(name, times) for name in names]
         axes = {name: _axis(name, values) for name, values in validate.table(grid).items()}
@@ -62,6 +66,8 @@ def table_of(
         "error": np.repeat(found.errors, repeats),
         "problem": np.repeat(found.problems, repeats),
     }
+    if (found.kinds != "estimate").any():
+        notes["error_kind"] = np.repeat(found.kinds, repeats)
     sizes = {
         f"log10:{measure}": column
         for measure, column in zip(

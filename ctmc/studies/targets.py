@@ -1,12 +1,14 @@
 """The value of a parameter at which a measure meets a target."""
 
 from fractions import Fraction
+from typing import Unpack
 
 import numpy as np
 
 from ctmc import validate
 from ctmc.declaration.compiled import Compiled
 from ctmc.declaration.dependence import Role
+from ctmc.effort import Options, applying, shared_among
 from ctmc.errors import MeasureError, ModelError, located
 from ctmc.expressions import Number, Scope, parse
 from ctmc.measures.catalogue import MEASURES, question
@@ -15,6 +17,7 @@ from ctmc.model.table import cell_text
 from ctmc.routes import planner
 from ctmc.solvers.solution import FAINT
 
+_TYPICAL_STEPS = 10  # that share the budget of an approximate route
 _BRACKET = 1e-12  # the relative width at which bisection stops
 
 
@@ -28,6 +31,7 @@ def solve_for(
     at_most: float | None = None,
     time: float | None = None,
     whole: bool | None = None,
+    **options: Unpack[Options],
 ) -> float:
     """The value within `between` that just meets the target; the lower end if all of them do.
 
@@ -39,7 +43,7 @@ def solve_for(
     4
     """
     inside = compiled(model)
-    with located(inside.declared.source):
+    with located(inside.declared.source), applying(options), shared_among(_TYPICAL_STEPS):
         bounds = validate.table({"at_least": at_least, "at_most": at_most})
         side = str(validate.one_of(bounds, "at_least", "at_most"))
         target: Fraction = Scope({}).exact(parse(bounds[side]))
@@ -54,9 +58,14 @@ def solve_for(
                 f"the range {low:g} to {high:g} is empty or endless. Give its lower end first."
             )
 
+        undecided: list[float] = []
+
         def measured(value: float) -> float:
             with located(f"at {parameter} = {value:g}"):
                 found = planner.answer(inside.with_values({parameter: value}), asked)
+            lower, upper = found.ends()
+            if found.is_approximate and lower <= target <= upper:
+                undecided.append(value)
             return found.value.item() or FAINT * found.beyond.item()
 
         def meets(value: float) -> bool:
@@ -89,6 +98,13 @@ def solve_for(
                 else (low**0.5 * high**0.5 if low > 0 else (low + high) / 2)
             )
             low, high = (middle, high) if meets(middle) == low_meets else (low, middle)
+            if undecided and not whole:
+                low = high = undecided[-1]
+        if undecided:
+            inside.warn(
+                f"at {parameter} = {undecided[-1]:.6g} the target lies within the error of "
+                f"{measure}, so the answer is only near there. Give a larger budget to narrow it."
+            )
         return low if low_meets else high
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmc import validate
+from ctmc.effort import shared_among
 from ctmc.errors import ModelError, located
 from ctmc.files import PathLike, write_atomically
 from ctmc.measures.catalogue import checked_times, question
@@ -18,7 +19,7 @@ from ctmc.model.model import Model, compiled
 from ctmc.model.results import StateValues
 from ctmc.model.table import Table
 from ctmc.routes import planner
-from ctmc.views.horizons import life_span
+from ctmc.views.horizons import grid_of, life_span
 
 _LINES = ("-", "--", "-.", ":")
 _MOST_BARS = 20
@@ -40,8 +41,8 @@ def plot_curves(
         [measures] if isinstance(measures, str) else list(measures),
         compiled(model),
     )
-    moments: Any = checked_times(np.linspace(0, life_span(model), 201) if times is None else times)
-    with located(inside.declared.source):
+    moments: Any = checked_times(grid_of(model, life_span(model)) if times is None else times)
+    with located(inside.declared.source), shared_among(len(names)):
         found = [planner.answer(inside, question(name, moments)) for name in names]
     curves = [
         np.where(np.isinf(each.error), np.nan, each.value) + np.zeros(np.shape(moments))
@@ -49,9 +50,13 @@ def plot_curves(
     ]
     for name, curve, line in zip(names, curves, cycle(_LINES)):
         ax.plot(moments, curve, line, label=_plain(name))
+    for each, drawn in zip(found, ax.lines[-len(found) :], strict=True):
+        if each.is_approximate:
+            ax.fill_between(moments, *each.ends(), color=drawn.get_color(), alpha=0.2, linewidth=0)
     small = np.nanmax(curves, initial=0) < 0.01 or all(name.startswith("un") for name in names)
     if (small and _spans_orders(np.array(curves))) if log is None else log:
         ax.set_yscale("log", nonpositive="mask")
+    ax.ticklabel_format(axis="x", scilimits=(-3, 5))  # longer numbers run into each other
     ax.set_xlabel(_plain(f"time ({model.time_unit})" if model.time_unit else "time"))
     return _finished(ax, names[0] if len(names) == 1 else "", legend=len(names) > 1)
 

@@ -1,6 +1,7 @@
 """A model's main answers in people's terms, for the terminal and the report."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -8,12 +9,14 @@ from decimal import Decimal
 import numpy as np
 
 from ctmc.declaration.compiled import Compiled
+from ctmc.effort import current, shared_among
 from ctmc.errors import AccuracyError, CtmcError, LimitError, MeasureError, NoMeaning, RangeError
 from ctmc.measures.catalogue import question
 from ctmc.measures.estimate import Estimate
 from ctmc.model.results import beyond_range, power_text
 from ctmc.model.table import cell_text
 from ctmc.routes import planner
+from ctmc.routes.approximate import interval_text
 
 _YEAR = 8760 * 3600
 _UNITS = {"years": _YEAR, "days": 86400, "hours": 3600, "minutes": 60, "seconds": 1, "ms": 1e-3}
@@ -27,6 +30,7 @@ _SPELLINGS = {
     _YEAR: "a y yr year",
 }
 _SECONDS = {word: seconds for seconds, words in _SPELLINGS.items() for word in words.split()}
+_ESTIMATED = 1e-8  # a smaller error is only estimated, so a digit is kept in reserve
 BEYOND = "beyond a double's range"
 
 
@@ -55,7 +59,12 @@ def value_text(value: float, error: float, log10: float = math.nan) -> str:
         return "unknown" if math.isnan(value) else "above 1e280" if value else "below 1e-280"
     if math.isinf(value):
         return "infinite"
-    return cell_text(float(value), _digits(error))
+    digits = _digits(error)
+    if error > _ESTIMATED and value:  # the last digit shown is worth at least the error
+        size = math.log10(abs(value))
+        digits = max(math.floor(size) - math.ceil(size + math.log10(error)) + 1, 1)
+    text = cell_text(float(value), digits)
+    return f"{float(text):.0f}" if re.search(r"e\+0[0-2]$", text) else text
 
 
 def estimate_text(found: Estimate) -> str:
@@ -77,7 +86,9 @@ def probability_text(found: Estimate, opposite: Estimate) -> str:
         if math.isinf(error):
             text = estimate_text(opposite)
             return f"1 - {text}" if text[0].isdigit() else f"1 - ({text})"
-        return f"1 - {rest:.6g}"
+        return f"1 - {value_text(rest, max(error, 1e-6))}"
+    if opposite.is_approximate:
+        return f"{1 - Decimal(rest):.{min(-math.ceil(math.log10(rest * error or 1e-16)), 16)}f}"
     return f"{1 - Decimal(rest):.{max(9, 3 - math.floor(math.log10(rest)))}f}"
 
 
@@ -85,6 +96,17 @@ def duration_text(seconds: float) -> str:
     unit = next((name for name, size in _UNITS.items() if seconds >= 2 * size), "ms")
     amount = seconds / _UNITS[unit]
     return f"{amount:,.0f} {unit}" if 100 <= amount < 1e9 else f"{amount:.3g} {unit}"
+
+
+def _with_range(figure: Figure) -> Figure:
+    found = figure.found
+    if (
+        found is None
+        or not found.is_approximate
+        or figure.measure in ("availability", "reliability")
+    ):
+        return figure
+    return replace(figure, remark="; ".join(filter(None, [interval_text(found), figure.remark])))
 
 
 class Summary:
@@ -95,7 +117,25 @@ class Summary:
             word.removesuffix("s") if len(word) > 2 else ""
         )
 
-    def figures(self, times: np.ndarray | None = None) -> Iterator[Figure]:
+    def figures(self, times: np.ndarray | None = None) -> list[Figure]:
+        """They share the budget. After Ctrl-C, those that were reached."""
+        runs = (2 * self.inside.has_down_states + len(self.inside.declared.rewards)) * (
+            1 + (times is not None)
+        )
+        found: list[Figure] = []
+        with shared_among(runs) as effort:
+            try:
+                for figure in self._figures(times):
+                    found.append(_with_range(figure))
+                    if effort.interruptions:
+                        break
+            except KeyboardInterrupt:
+                if not any(figure.found and figure.found.is_approximate for figure in found):
+                    raise
+                effort.interruptions.append(None)
+        return found
+
+    def _figures(self, times: np.ndarray | None) -> Iterator[Figure]:
         if self.inside.has_down_states:
             yield from self._long_run()
             yield self._figure("MTTF", "mttf")
@@ -112,6 +152,8 @@ class Summary:
         if down.found is None:
             yield replace(down, label="Availability", measure="availability")
             return
+        if current().interruptions:
+            yield down
         up = self._ask("availability")
         if up.value == 0 and up.error == 0:
             yield Figure(
@@ -142,7 +184,8 @@ class Summary:
             found, opposite = self._ask(name, times), self._ask("un" + name, times)
             for k, time in enumerate(times.tolist()):
                 label = f"{name.title()} at {time:g} {self.unit}".strip()
-                remark = f"un{name} {estimate_text(opposite[k])}"
+                shown = interval_text if opposite.is_approximate else estimate_text
+                remark = f"un{name} {shown(opposite[k])}"
                 yield Figure(
                     label, name, time, probability_text(found[k], opposite[k]), remark, found[k]
                 )

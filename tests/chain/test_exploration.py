@@ -124,7 +124,7 @@ def test_the_limits_on_states(monkeypatch):
         ctmc.example("machine_repair").with_parameters(M=10**9).mttf()
     monkeypatch.setenv("CTMC_MAX_STATES", "5000")
     with pytest.raises(ctmc.LimitError, match="5,000 states"):
-        ctmc.example("machine_repair").with_parameters(M=10**6).mttf()
+        ctmc.example("machine_repair").with_parameters(M=10**6).mttf(method="exact")
 
 
 @pytest.mark.parametrize("explorer", ["levels", "compiled explorer"])

@@ -61,7 +61,9 @@ def test_infinity_is_a_string(cli):
 @pytest.mark.parametrize("name", example_paths())
 def test_every_example_has_a_summary(cli, write, name):
     assert name in cli("example")
-    assert "MTTF" in cli("solve", write("copy.toml", cli("example", name)), "--time", "1")
+    assert "MTTF" in cli(
+        "solve", write("copy.toml", cli("example", name)), "--time", "1", "--budget", "2"
+    )
 
 
 @pytest.mark.parametrize(("size", "shown"), [(8, "0.999999999189"), (20, "1 - 1.26593e-17")])

@@ -254,7 +254,7 @@ def test_thirty_unlike_components_are_solved_apart():
     down = math.prod(u["rate"] / (1 + u["rate"]) for u in units.values())
     close([model.unavailability(), model.failure_frequency()], [down, 30 * down], 1e-12)
     with pytest.raises(ctmc.LimitError, match="at least 1,073,741,824 states"):
-        model.mttf()
+        model.mttf(method="exact")
 
 
 @pytest.mark.parametrize("tested", [False, True])

@@ -12,9 +12,10 @@ WORN = {"distribution": "weibull", "shape": 3, "scale": 5000}
 
 
 def test_a_fit_is_said_unless_it_was_asked_for():
-    model = ctmc.Model(parameters={"r": 48}).structure("a").component("a", life=WORN, mttr="r")
-    with pytest.warns(ctmc.CtmcWarning, match="'a' .* does not cover that fit") as heard:
-        ctmc.sweep(model, {"r": range(1, 40)}, "mttf")
+    model = ctmc.Model(parameters={"r": 48}).structure("parallel(a)")
+    model.component("a", count=2, life=WORN, mttr="r")
+    with pytest.warns(ctmc.CtmcWarning, match="'a' .* No stated error covers that fit") as heard:
+        ctmc.sweep(model, {"r": range(1, 20)}, "mttf", method="exact")
     assert len(heard) == 1
     asked = ctmc.Model().structure("a").component("a", life=WORN | {"phases": 4}, mttr=48)
     close(asked.mttf(), 5000 * math.gamma(4 / 3))
@@ -60,11 +61,16 @@ def test_a_missing_answer_fails_the_command(cli, write, tmp_path):
     parts = "".join(f"c{k} = {{ rate = 1, repair = 9 }}\n" for k in range(30))
     names = ", ".join(f"c{k}" for k in range(30))
     path = write("plant.toml", f'structure = "parallel({names})"\n[components]\n{parts}')
-    rows = {r["measure"]: r for r in cli("solve", path, "--json", status=2, partly=True)["results"]}
+    rows = {
+        r["measure"]: r
+        for r in cli("solve", path, "--method=exact", "--json", status=2, partly=True)["results"]
+    }
     close(rows["unavailability"]["value"], 0.1**30)
     assert rows["mttf"]["value"] is None
     assert "limit" in rows["mttf"]["note"]
-    assert "lacks a main answer" in cli("report", path, "-o", tmp_path / "r.html", status=2)
+    assert "lacks a main answer" in cli(
+        "report", path, "--method=exact", "-o", tmp_path / "r.html", status=2
+    )
     sweep = ("sweep", "k_out_of_n", "--measure", "mttf", "--vary", "mu=-1,1")
     assert "1 of 2 points could not be solved" in cli(*sweep, status=2)
 

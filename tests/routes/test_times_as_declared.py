@@ -75,7 +75,7 @@ def test_the_long_run_feels_only_the_means(life, law):
     assert PARTS not in offers(declared, "unavailability", [10])
     assert SERIES not in offers(declared, "mttf")
     with pytest.raises(ctmc.LimitError, match="no exact answer"):
-        ctmc.importance(declared, 10)
+        ctmc.importance(declared, 10, method="exact")
 
 
 def test_modes_with_constant_rates_may_have_any_repair():

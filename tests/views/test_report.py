@@ -62,7 +62,7 @@ def opened(browser, tmp_path):
     path = tmp_path / "report.html"
 
     def show(model):
-        ctmc.report(model, path)
+        ctmc.report(model, path, budget=2)
         page.goto(path.as_uri())
         return page
 
@@ -102,4 +102,4 @@ def test_what_a_reviewer_finds(opened):
 
 
 def test_what_is_left_out_has_a_reason(opened):
-    assert "past the limit" in opened(many_parts()).inner_text("body")
+    assert "too large to be worth building" in opened(many_parts()).inner_text("body")

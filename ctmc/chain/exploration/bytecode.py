@@ -1,6 +1,7 @@
 """A program as instructions for one fixed, compiled interpreter. No user text becomes code."""
 
 import math
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,7 @@ _OPERATORS = (
 )
 (ADD, MULTIPLY, NEGATE, LESS, AT_MOST, EQUAL, UNEQUAL, AND, OR, NOT, IF, MIN, MAX) = range(13)
 (DIVIDE, POWER, MOD, FLOOR, CEIL, ABS, EXP, LOG, SQRT, GAMMA, SIN, COS) = range(13, 25)
-REQUIRE = 25
+REQUIRE, LOOK_UP = 25, 26
 _MIRRORED = {">": "<", ">=": "<=", "<": ">", "<=": ">=", "==": "==", "!=": "!="}
 
 
@@ -58,34 +59,61 @@ class Bytecode(NamedTuple):
 
 
 def assemble(program: Program) -> Bytecode:
-    assembler = _Assembler(program)
+    assembler = Assembler(program.names)
     rules: list[tuple[int, int, int]] = []
     bounds: list[tuple[int, int, int]] = []
     updates: list[tuple[int, int, int]] = []
     for rule in program.rules:
-        rules.append((len(bounds), len(assembler.code), len(updates)))
-        assembler.computed.clear()  # an earlier rule may have stopped before it filled them
-        for conjunct in _operands(rule.guard, "and"):
-            bound = _bound(conjunct, program)
-            if bound is None:
-                assembler.code.append((REQUIRE, 0, assembler.register(conjunct), 0, 0))
-            else:
-                bounds.append(bound)
-        for name, value in rule.updates:
-            base, amount = _shift(value)
-            updates.append((program.names.index(name), assembler.register(base), amount))
-    rules.append((len(bounds), len(assembler.code), len(updates)))
-    tables = ((rules, 3), (bounds, 3), (assembler.code, 5), (updates, 3))
-    arrays = [np.array(rows, dtype=np.int64).reshape(-1, width) for rows, width in tables]
-    return Bytecode(arrays[0], arrays[1], arrays[2], arrays[3], np.array(assembler.registers))
+        rules.append((len(bounds), assembler.begin(), len(updates)))
+        bounds += assembler.require(rule.guard, program)
+        updates += assembler.updates(rule.updates)
+    rules.append((len(bounds), assembler.begin(), len(updates)))
+    return Bytecode(
+        table(rules, 3),
+        table(bounds, 3),
+        table(assembler.code, 5),
+        table(updates, 3),
+        np.array(assembler.registers),
+    )
 
 
-class _Assembler:
-    def __init__(self, program: Program) -> None:
-        self.variables = {name: position for position, name in enumerate(program.names)}
+def table(rows: Sequence[Sequence[int]], width: int) -> np.ndarray:
+    return np.array(rows, dtype=np.int64).reshape(-1, width)
+
+
+class Assembler:
+    """Besides the language's operators it knows `entry`: of the numbers that follow its first
+    operand, the one at that place."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.variables = {name: position for position, name in enumerate(names)}
         self.registers = [0.0] * len(self.variables)
         self.code: list[tuple[int, ...]] = []
         self.computed: dict[Expr, int] = {}
+
+    def begin(self) -> int:
+        """The line at which code starts that relies on none before it having run."""
+        self.computed.clear()
+        return len(self.code)
+
+    def routine(self, expression: Expr) -> tuple[int, int, int]:
+        """The lines that work the expression out by itself, and the register of the result."""
+        start, result = self.begin(), self.register(expression)
+        return start, len(self.code), result
+
+    def require(self, guard: Expr, program: Program) -> list[tuple[int, int, int]]:
+        """Write what tests the guard. Its bounds on single variables are returned instead."""
+        bounds = []
+        for conjunct in _operands(guard, "and"):
+            if bound := _bound(conjunct, program):
+                bounds.append(bound)
+            else:
+                self.code.append((REQUIRE, 0, self.register(conjunct), 0, 0))
+        return bounds
+
+    def updates(self, updates: Iterable[tuple[str, Expr]]) -> list[tuple[int, int, int]]:
+        shifts = ((name, *_shift(value)) for name, value in updates)
+        return [(self.variables[name], self.register(base), step) for name, base, step in shifts]
 
     def register(self, expression: Expr) -> int:
         """The register that holds the expression's value once the code so far has run."""
@@ -98,6 +126,15 @@ class _Assembler:
     def _compute(self, expression: Number | Apply) -> int:
         if isinstance(expression, Number):
             self.registers.append(to_float(expression.value))
+            return len(self.registers) - 1
+        if expression.operator == "entry":
+            place, *entries = expression.operands
+            offset, first = self.register(place), len(self.registers)
+            self.registers += [
+                to_float(e.value) if isinstance(e, Number) else math.nan for e in entries
+            ]
+            self.registers.append(0.0)
+            self.code.append((LOOK_UP, len(self.registers) - 1, offset, first, 0))
             return len(self.registers) - 1
         operator, operands = expression.operator, [self.register(o) for o in expression.operands]
         if operator in (">", ">="):
@@ -139,6 +176,8 @@ def _bound(conjunct: Expr, program: Program) -> tuple[int, int, int] | None:
             operator, limit = _MIRRORED[operator], to_float(value)
         case _:
             return None
+    if name not in program.names:
+        return None
     variable = program.names.index(name)
     low, high = program.lows[variable], program.highs[variable]
     limit = min(max(limit, low - 1), high + 1)
@@ -183,6 +222,8 @@ def run(code: np.ndarray, start: int, stop: int, registers: np.ndarray) -> bool:
             result = a == 0
         elif operation == IF:
             result = b if a != 0 else registers[code[line, 4]]
+        elif operation == LOOK_UP:
+            result = registers[code[line, 3] + int(a)]
         elif operation == MIN:
             result = np.minimum(a, b)
         elif operation == MAX:

@@ -4,11 +4,13 @@ import numpy as np
 
 from ctmc.chain.exploration.bytecode import assemble, run
 from ctmc.chain.exploration.program import Explored, Program, max_states, max_transitions, too_large
+from ctmc.chain.exploration.sizing import has_more_states_than
 from ctmc.jit import inner_kernel
 from ctmc.progress import task
 
 _STATES_PER_CALL = 1 << 18  # between calls, progress is shown and Ctrl-C is heard
 _BATCH = 256  # successors are looked up this many at a time, so that their cache misses overlap
+_STATES_BEFORE_SIZING = 1_000_000  # by then, a second spent on asking how many there are is little
 
 Arrays = tuple[np.ndarray, ...]
 
@@ -28,37 +30,42 @@ def explore_compiled(program: Program) -> Explored:
         np.empty((batch, keys.shape[1]), dtype=np.int64),
         np.empty(batch + 1, dtype=np.int64),
     )
-    done, known = 0, 1
+    done, known, is_sized = 0, 1, False
     with task("Exploring states") as report:
         while done < known:
             if known > max_states() or indptr[done] > max_transitions():
                 raise too_large()
+            if known > _STATES_BEFORE_SIZING and not is_sized:
+                is_sized = True
+                if has_more_states_than(program, max_states()):
+                    raise too_large()
             if known + batch >= len(keys):
                 # Pages that are never touched cost no memory, so growth can be generous.
                 capacity = min(max(room, 4 * len(keys)), max_states() + room)
-                keys, indptr = _grown(keys, known, capacity), _grown(indptr, done + 1, capacity + 1)
+                keys, indptr = grown(keys, known, capacity), grown(indptr, done + 1, capacity + 1)
                 table = np.zeros(1 << (capacity * 3 // 2).bit_length(), dtype=np.int32)
-                _rehash(table, keys, known)
+                rehash(table, keys, known)
             if indptr[done] + batch >= len(targets):
                 capacity = min(max(16 * room, 8 * len(targets)), max_transitions() + room)
-                targets, events = (_grown(a, indptr[done], capacity) for a in (targets, events))
+                targets, events = (grown(a, indptr[done], capacity) for a in (targets, events))
             found = (table, keys, indptr, targets, events)
             done, known = _expand(code, layout, found, scratch, done, known, fault)
             if known < 0:
-                raise program.out_of_range(int(fault[0]), values.tolist(), int(fault[1]), fault[2])
+                place = program.rules[int(fault[0])].place
+                raise program.out_of_range(place, values.tolist(), int(fault[1]), fault[2])
             report(known)
     count = indptr[known]
     return Explored(keys[:known], indptr[: known + 1], targets[:count], events[:count])
 
 
-def _grown(array: np.ndarray, used: int, capacity: int) -> np.ndarray:
+def grown(array: np.ndarray, used: int, capacity: int) -> np.ndarray:
     larger = np.empty((capacity, *array.shape[1:]), dtype=array.dtype)
     larger[:used] = array[:used]
     return larger
 
 
 @inner_kernel
-def _hash(keys: np.ndarray, row: int) -> int:
+def hash_of(keys: np.ndarray, row: int) -> int:
     mixed = np.uint64(0)
     for word in range(keys.shape[1]):
         mixed = (mixed ^ np.uint64(keys[row, word])) * np.uint64(0x9E3779B97F4A7C15)
@@ -67,10 +74,10 @@ def _hash(keys: np.ndarray, row: int) -> int:
 
 
 @inner_kernel
-def _rehash(table: np.ndarray, keys: np.ndarray, known: int) -> None:
+def rehash(table: np.ndarray, keys: np.ndarray, known: int) -> None:
     """The table holds each state's number plus 1, and 0 where it is empty."""
     for row in range(known):
-        slot = _hash(keys, row) & (len(table) - 1)
+        slot = hash_of(keys, row) & (len(table) - 1)
         while table[slot]:
             slot = (slot + 1) & (len(table) - 1)
         table[slot] = row + 1
@@ -124,7 +131,7 @@ def _expand(
             done += 1
             indptr[done] = first + count
         for k in range(count):
-            slots[k] = _hash(successors, k) & (len(table) - 1)
+            slots[k] = hash_of(successors, k) & (len(table) - 1)
         warm = 0
         for k in range(count):
             warm += keys[max(table[slots[k]] - 1, 0), 0]

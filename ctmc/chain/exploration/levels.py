@@ -54,6 +54,8 @@ def _successors(program: Program, states: np.ndarray) -> tuple[np.ndarray, np.nd
             if not fits.all():
                 wrong = np.argmin(fits)
                 state = states[sources[rows[wrong]]].tolist()
-                raise program.out_of_range(number, state, column, values[wrong])
+                raise program.out_of_range(
+                    program.rules[number].place, state, column, values[wrong]
+                )
             successors[rows, column] = values
     return sources, rules.astype(np.int32), successors

@@ -85,10 +85,12 @@ class Program:
         shown = [f"{name}={value}" for name, value in pairs if value or self.rest_name is None]
         return ", ".join(shown) or str(self.rest_name)
 
-    def out_of_range(self, rule: int, state: Sequence[int], column: int, value: float) -> Exception:
+    def out_of_range(
+        self, place: str, state: Sequence[int], column: int, value: float
+    ) -> Exception:
         low, high = self.lows[column], self.highs[column]
         return ModelError(
-            f"{self.rules[rule].place}: in state {quoted(self.describe(state), 300)} it sets "
+            f"{place}: in state {quoted(self.describe(state), 300)} it sets "
             f"{self.names[column]} to {value:g}, which is not a whole number from {low} to {high}. "
             "Narrow the rule's condition, or widen the variable's range."
         )

@@ -45,6 +45,7 @@ def write_prism(model: Model) -> str:
             "PRISM cannot hold schedules, phases, or rates or rewards that depend on time. Write "
             "this model as TOML."
         )
+    inside.warn_of_fit()
     shaping = inside.dependence.having(Role.SHAPING) & scope.values.keys()
     # The rules of components hold these as numbers, so as constants they would change nothing.
     held = scope.values.keys() - inside.free(scope.values) if inside.declared.components else set()

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from ctmc.chain.chain import Chain
 from ctmc.chain.space import SpaceCache
-from ctmc.components.generator import blueprint_of
+from ctmc.components.generator import blueprint_of, check_size
 from ctmc.components.system import System
 from ctmc.errors import LimitError, listed
 from ctmc.measures.process import Quantity
@@ -79,6 +79,7 @@ class SolvedOnChain(Module):
     chain: Chain
 
     def __init__(self, system: System, names: list[str]) -> None:
+        check_size(system, names)
         blueprint = blueprint_of(system, names)
         self.chain = Chain(blueprint, system.scope, SpaceCache().space(blueprint, [system.scope]))
         self.process = process_of(self.chain)

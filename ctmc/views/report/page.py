@@ -1,18 +1,19 @@
 """One page that holds a model's answers, and all that a reviewer needs to check them."""
 
 import base64
+import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import jinja2
-import numpy as np
 
 from ctmc.declaration.cautions import cautions
+from ctmc.effort import Options, applying, current, using
 from ctmc.errors import CtmcError, LimitError, MeasureError, NoComponents, located
 from ctmc.files import PathLike, write_atomically
 from ctmc.formats.toml_writer import write_toml
@@ -23,16 +24,18 @@ from ctmc.model.results import error_of
 from ctmc.model.table import Table, cell_text, shown_cells
 from ctmc.progress import time_limit
 from ctmc.routes import planner
-from ctmc.studies.components import importance, phase_fits
+from ctmc.studies.components import fits_in_use, importance
 from ctmc.studies.sensitivities import sensitivity
 from ctmc.views.diagrams.rendering import Diagram, draw, inline_svg
-from ctmc.views.diagrams.states import MAX_STATES, Options, add_states
-from ctmc.views.horizons import life_span, settling_span
+from ctmc.views.diagrams.states import MAX_STATES, add_states
+from ctmc.views.diagrams.states import Options as DiagramOptions
+from ctmc.views.horizons import grid_of, life_span, settling_span
 from ctmc.views.plots import picture, plot_curves, plot_sensitivity
 from ctmc.views.report import causes
 from ctmc.views.summary import Figure, Summary
 
 SECONDS_PER_PART = 15
+_MOST_STATES_IN_A_FORMULA = 30
 _LONGEST_FORMULA = 160
 _LONGEST_SOURCE = 100_000
 
@@ -49,9 +52,13 @@ class Part:
     reason: str = ""
 
 
-def report(model: Model, path: PathLike) -> None:
-    """Write a self-contained HTML page with the model's answers, diagram, curves and source."""
-    write_report(model, path)
+def report(model: Model, path: PathLike, **options: Unpack[Options]) -> None:
+    """Write a self-contained HTML page with the model's answers, diagram, curves and source.
+
+    The `options` are those of `Model.solve`, and are for the main answers.
+    """
+    with applying(options):
+        write_report(model, path)
 
 
 def write_report(model: Model, path: PathLike) -> list[Figure]:
@@ -68,11 +75,9 @@ class _Report:
         self.model, self.inside = model, compiled(model)
         self.inside.check()
         self.summary = Summary(self.inside)
-        self.figures = list(self.summary.figures())
+        self.figures = self.summary.figures()
         self.methods = [
-            [f.label, f.found.method, *self._error(f.found.method, f.found.error)]
-            for f in self.figures
-            if f.found
+            [f.label, f.found.method, *self._error(f.found)] for f in self.figures if f.found
         ]
         down = next((f.found for f in self.figures if f.measure == "unavailability"), None)
         self.repairable = down is not None and bool(down.value)
@@ -110,7 +115,7 @@ class _Report:
                 ],
             )
         ]
-        if len(fits := phase_fits(model)):
+        if len(fits := fits_in_use(model)):
             inputs.append(Part("Phases that stand in for other distributions", cells=_cells(fits)))
         sections["Parameters"] = (
             inputs
@@ -139,9 +144,21 @@ class _Report:
 
     def _parts(self, title: str, make: Callable[[], list[Part]]) -> list[Part]:
         try:
-            with time_limit(
-                SECONDS_PER_PART,
-                f"it would take over {SECONDS_PER_PART} seconds. Ask for it by itself.",
+            if current().interruptions:
+                raise LimitError("the work was interrupted.")
+            # An approximate answer stops short of the limit, with whatever error it then has.
+            with (
+                using(
+                    replace(
+                        current(),
+                        tolerance=None,
+                        budget=min(current().budget, 0.7 * SECONDS_PER_PART),
+                    )
+                ),
+                time_limit(
+                    SECONDS_PER_PART,
+                    f"it would take over {SECONDS_PER_PART} seconds. Ask for it by itself.",
+                ),
             ):
                 return make()
         except NoComponents:
@@ -157,17 +174,16 @@ class _Report:
         return _cells(importance(self.model, None if self.repairable else self.model.mttf()))
 
     def _with_states(self) -> Any:
+        if self.inside.declared_times:
+            raise MeasureError("times that are not exponential have no finite set of states.")
         if not self.inside.size_is_cheap:
-            raise LimitError(
-                "the parts were solved apart, and their whole chain is too large to be worth "
-                "building."
-            )
+            raise LimitError("the whole chain is too large to be worth building.")
         return self.inside
 
-    def _error(self, method: str, errors: np.ndarray) -> list[str]:
-        if np.isinf(errors).all():
+    def _error(self, found: Estimate) -> list[str]:
+        if found.beyond.all():
             return ["beyond a double's range", ""]
-        error, kind = error_of(method, float(errors[np.isfinite(errors)].max()))
+        error, kind = error_of(found.method, float(found.error[~found.beyond].max()), found.kind)
         return [f"{error:g}", kind]
 
     def _diagram(self) -> list[Part]:
@@ -188,7 +204,7 @@ class _Report:
         add_states(
             diagram,
             inside,
-            Options(
+            DiagramOptions(
                 around=around,
                 radius=3 if len(inside.blueprint.variable_names) < 3 else 1,
                 chances=chances,
@@ -219,14 +235,15 @@ class _Report:
         ]
 
     def _curve(self, measure: str, span: float, caption: str) -> list[Part]:
-        times = np.linspace(0, span, 301)
-        found = planner.answer(self.inside, question(measure, times[-1:]))
+        times = grid_of(self.model, span)
+        found = planner.answer(self.inside, question(measure, times))[-1]
         image = _image(partial(plot_curves, self.model, measure, times, log=False))
+        caption += " The band is its error." * found.is_approximate
         self.methods.append(
             [
                 f"Curve of {measure}, at its end",
                 found.method,
-                *self._error(found.method, found.error),
+                *self._error(found),
             ]
         )
         return [Part(caption, image=image)]
@@ -253,7 +270,9 @@ class _Report:
         self.methods.append(
             ["Sensitivities", str(table["method"][0]), f"{table['error'].max():g}", "estimate"]
         )
-        shown = Table({name: table[name] for name in ("parameter", "derivative", "elasticity")})
+        is_rough = str(table["method"][0]).startswith("differences")
+        columns = ("parameter", "derivative", "elasticity", *["error"] * is_rough)
+        shown = Table({name: table[name] for name in columns})
         caption = (
             f"The elasticity is the change in {measure}, in percent, for 1% more of the parameter."
         )
@@ -270,8 +289,8 @@ class _Report:
 
         if not self.inside.rate_parameters():
             raise MeasureError("the rates are plain numbers, so the formula is the figure above.")
-        if not self.inside.size_is_cheap or (self.inside.size()[0] or 0) > 30:
-            raise LimitError("the formula would be too long to read. ctmc formula gives it.")
+        if (self.inside.size()[0] or math.inf) > _MOST_STATES_IN_A_FORMULA:
+            raise LimitError("with so many states, the formula would be too long to read.")
         found = formula(self.model, measure, budget=3)
         if len(sympy_text(found)) > _LONGEST_FORMULA:
             raise LimitError("the formula is too long to read. ctmc formula gives it.")

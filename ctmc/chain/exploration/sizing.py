@@ -1,0 +1,62 @@
+"""Whether a program has too many states, from how seldom random walks end in the same one.
+
+Two independent walks agree with a chance of at least 1 over the number of states, however uneven
+their distribution. So few agreements among many walks show that there are many states.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ctmc.chain.exploration.program import Program
+from ctmc.chain.exploration.rated_rules import RatedRules, RuleWriter, apply_rule, fill_rates
+from ctmc.jit import inner_kernel
+
+_LOOKS, _FIRST_LOOK = 4, 24  # each walk is looked at after so many steps, then twice as many
+# At the limit so many pairs would agree. So few or fewer happen by chance once in 100,000 times.
+_EXPECTED, _FEW = 16, 1
+
+
+def has_more_states_than(program: Program, limit: int) -> bool:
+    """False where that is not shown."""
+    if (
+        math.prod(high - low + 1 for low, high in zip(program.lows, program.highs, strict=True))
+        <= limit
+    ):
+        return False
+    writer, random = RuleWriter(program), np.random.default_rng(0)
+    for rule in program.rules:
+        writer.rule(rule)
+    start = np.array(program.start, dtype=float)
+    prints = np.zeros((_LOOKS, math.isqrt(2 * _EXPECTED * limit)), dtype=np.uint64)
+    tags = random.integers(2**63, size=len(start), dtype=np.uint64)
+    _wander(writer.finished(), start, start.copy(), np.zeros(1), tags, prints, random)
+    counts = (np.unique(each, return_counts=True)[1] for each in prints)
+    return any((count * (count - 1) // 2).sum() <= _FEW for count in counts)
+
+
+@inner_kernel
+def _wander(
+    rated: RatedRules,
+    start: np.ndarray,
+    values: np.ndarray,
+    rate: np.ndarray,
+    tags: np.ndarray,
+    prints: np.ndarray,
+    random: Any,
+) -> None:
+    """A step tries one rule at random. Each look leaves a fingerprint of the state."""
+    for walk in range(prints.shape[1]):
+        for place in range(len(start)):
+            values[place] = rated.registers[place] = start[place]
+        for look in range(_LOOKS):
+            for _ in range(_FIRST_LOOK << look):
+                rule = int(random.random() * len(rated.rules))
+                fill_rates(rated, rule, rule + 1, rate)
+                if rate[0]:
+                    source = values if apply_rule(rated, rule, values) < 0 else rated.registers
+                    for place in range(len(start)):
+                        values[place] = rated.registers[place] = source[place]
+            for place in range(len(start)):
+                prints[look, walk] += tags[place] * np.uint64(np.int64(values[place]))

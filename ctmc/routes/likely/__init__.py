@@ -1,0 +1,1 @@
+"""How bounds are proved from the likely states."""

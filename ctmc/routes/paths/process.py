@@ -1,0 +1,288 @@
+"""The measures of a simulated system: what each one scores, and when there is enough."""
+
+import time
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ctmc.errors import AccuracyError, MeasureError, NoMeaning
+from ctmc.measures.estimate import Estimate
+from ctmc.measures.process import Times
+from ctmc.progress import task
+from ctmc.routes.approximate import Stopwatch, aim_of, interval_text
+from ctmc.routes.paths.engines import engine_of
+from ctmc.routes.request import Request, kept
+from ctmc.simulation import paths
+from ctmc.simulation.machine import Engine
+from ctmc.simulation.runs import Reading, Run
+from ctmc.simulation.sampler import Sampler, Stuck
+from ctmc.solvers.solution import joined
+
+# With no tolerance, a run this good stops once the rest of the budget could not halve its error.
+_GOOD_ENOUGH = 0.009
+_SPREAD_OF_TIMES = 5  # the most by which the times of one run differ
+_WIDEST = 0.5  # a wider interval rests on too few failures to be trusted
+_UNSEEN = 5  # a kind of failure that is expected fewer times than this may not have been met
+# A failure matters to the state at a time if it comes within so many outages of it.
+_OUTAGES_OF_INTEREST, _LITTLE_INTEREST = 5, 0.01
+
+
+@dataclass(frozen=True)
+class _Subject:
+    """What one run follows. `times` are empty for the long run."""
+
+    times: tuple[float, ...] = ()
+    absorbs: bool = False
+    is_instant: bool = False
+    condition: str | None = None
+    reward: str | None = None
+    blames: bool = False
+
+
+@dataclass
+class _Progress:
+    run: Run | None = None
+    watch: Stopwatch = field(default_factory=Stopwatch)
+    last_round: float = 0.0  # seconds
+
+
+class SimulatedProcess:
+    def __init__(self, request: Request) -> None:
+        self._request, self._model = request, request.model
+        self._share, self._since = (
+            1.0,
+            request.started,
+        )  # of the budget, for each run; and its start
+
+    def occupancy(self, up: bool, times: Times) -> Estimate:
+        self._require_down_states()
+        return self._chance(_Subject(), up, times)
+
+    def probability(self, condition: str, times: Times) -> Estimate:
+        return self._chance(_Subject(condition=condition), False, times)
+
+    def time_spent(self, up: bool, times: np.ndarray) -> Estimate:
+        self._require_down_states()
+        return self._at(_Subject(), times, paths.DOWN_TIME, out_of=times if up else None)
+
+    def frequency(self, times: None) -> Estimate:
+        self._require_down_states()
+        return self._mean(_Subject(), paths.FAILURES)
+
+    def survival(self, alive: bool, times: np.ndarray) -> Estimate:
+        self._require_down_states()
+        whole = np.ones(len(times)) if alive else None
+        return self._at(_Subject(absorbs=True), times, paths.FAILURES, whole).capped()
+
+    def mttf(self) -> Estimate:
+        """A path starts anew at each failure, and the MTTF is its time over their number."""
+        self._require_down_states()
+        try:
+            return Estimate.of(1.0) / self._mean(_Subject(absorbs=True), paths.FAILURES)
+        except Stuck:
+            return Estimate.of(np.inf, 0.0, "simulation")
+
+    def reward(self, name: str, times: Times, accumulate: bool = False) -> Estimate:
+        subject = _Subject(reward=name)
+        if times is None:
+            return self._mean(subject, paths.EARNED)
+        if accumulate:
+            return self._at(subject, times, paths.EARNED)
+        if name in self._model.declared.rewards and self._model.declared.rewards[name].transitions:
+            raise MeasureError(
+                "simulation does not give the rate at a time of a reward on transitions. Ask for "
+                "accumulated_reward."
+            )
+        return self._at(replace(subject, is_instant=True), times, paths.EARNING)
+
+    def blame(self, moment: float | None) -> Estimate:
+        """The unavailability, and then three chances for each component: see `nearness.blame`."""
+        subject = _Subject(
+            () if moment is None else (moment,), is_instant=moment is not None, blames=True
+        )
+        down, per = (paths.DOWN_TIME, paths.TIME) if moment is None else (paths.IS_DOWN, paths.ENDS)
+
+        def reading(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return np.hstack([scores[:, -1, [down]], scores[:, -1, paths.COLUMNS :]]), scores[
+                :, 0, [per]
+            ]
+
+        return self._refined(subject, reading, judged=slice(1))
+
+    def _require_down_states(self) -> None:
+        if not self._model.has_down_states:
+            raise MeasureError(
+                "this measure needs to know which states are down, and none is marked. Give `down`."
+            )
+
+    def _chance(self, subject: _Subject, opposite: bool, times: Times) -> Estimate:
+        if times is None:
+            return self._mean(subject, paths.DOWN_TIME, opposite).capped()
+        whole = np.ones(len(times)) if opposite else None
+        return self._at(replace(subject, is_instant=True), times, paths.IS_DOWN, whole).capped()
+
+    def _mean(self, subject: _Subject, column: int, opposite: bool = False) -> Estimate:
+        def reading(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return scores[:, :, column], scores[:, :, paths.TIME]
+
+        whole = np.ones(1) if opposite else None
+        return self._refined(subject, reading, whole, is_down_time=column == paths.DOWN_TIME)[0]
+
+    def _at(
+        self, subject: _Subject, times: np.ndarray, column: int, out_of: Times = None
+    ) -> Estimate:
+        """The column at each time, or its total up to it; or what that leaves `out_of` a whole.
+
+        Probes are steered towards the end of their run, so a much earlier time gets its own.
+        """
+        with np.errstate(all="ignore"):
+            groups = np.floor(np.log(times.max() / times) / np.log(_SPREAD_OF_TIMES))
+        groups = np.where(times > 0, groups, groups[times > 0].max(initial=0))
+        value, error, methods = np.zeros(len(times)), np.zeros(len(times)), []
+        self._share = 1 / len(np.unique(groups))
+        for group in np.unique(groups):
+            chosen = groups == group
+            found = self._in_one_run(
+                subject, times[chosen], column, None if out_of is None else out_of[chosen]
+            )
+            value[chosen], error[chosen] = found.value, found.error
+            methods.append(found.method)
+        return replace(Estimate.of(value, error, joined(*methods)), kind="confidence")
+
+    def _in_one_run(
+        self, subject: _Subject, times: np.ndarray, column: int, out_of: Times
+    ) -> Estimate:
+        subject = replace(subject, times=tuple(np.unique(times).tolist()))
+
+        def reading(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            run = self._progress(subject).run
+            assert run is not None
+            values = (
+                scores[..., column] if subject.is_instant else scores[..., column].cumsum(axis=1)
+            )
+            return values[:, np.searchsorted(run.sampler.edges, times)], scores[:, :1, paths.ENDS]
+
+        return self._refined(subject, reading, out_of, known=times == 0)
+
+    def _progress(self, subject: _Subject) -> _Progress:
+        return kept(self._model, (subject, self._request.effort.seed), _Progress)
+
+    def _refined(
+        self,
+        subject: _Subject,
+        reading: Reading,
+        out_of: Times = None,
+        known: np.ndarray | bool = False,
+        judged: slice = slice(None),
+        is_down_time: bool = False,
+    ) -> Estimate:
+        """Run on until the `judged` values are good enough. Those `known` need no failure seen."""
+        effort, progress = self._request.effort, self._progress(subject)
+        watch, found = progress.watch, None
+
+        def estimate(run: Run) -> Estimate | None:
+            if (answer := run.estimate(reading)) is None:
+                return None
+            value, width = answer
+            width = np.where(known & (value == 0), 0, width)
+            if not (subject.times or subject.absorbs):
+                scale = np.abs(value) if subject.reward else is_down_time
+                width = width + scale * _unseen_outages(run)
+            with np.errstate(all="ignore"):
+                is_sound = (width <= _WIDEST * np.abs(value)) | bool(subject.reward)
+                value = value if out_of is None else out_of - value
+                is_sound &= (width <= _WIDEST * np.abs(value)) | bool(subject.reward)
+                error = np.where(width == 0, 0, np.where(is_sound, width / np.abs(value), np.nan))
+            if not (error[judged] < np.inf).all():
+                return None
+            return replace(Estimate.of(value, error, run.method), kind="confidence")
+
+        watch.start(replace(self._request, started=self._since), self._share)
+        try:
+            with task("Simulating", watch.allowed) as report:
+                run = progress.run = progress.run or self._begun(subject, watch)
+                while not self._is_enough((found := estimate(run)) and found[judged], progress):
+                    report(watch.spent, interval_text(found[judged]) if found else "")
+                    before = watch.spent
+                    run.advance(effort.executor)
+                    progress.last_round = watch.spent - before
+        except KeyboardInterrupt:
+            del self._model.processes[subject, effort.seed]  # its streams are in mid-round
+            if found is None:
+                raise
+            effort.interruptions.append(None)
+        finally:
+            watch.stop()
+            self._since = time.monotonic()
+        if found is None:
+            raise _no_estimate(run, reading, subject)
+        return found
+
+    def _is_enough(self, found: Estimate | None, progress: _Progress) -> bool:
+        effort, watch = self._request.effort, progress.watch
+        after_next = watch.spent + 1.5 * progress.last_round
+        if found is None:
+            # The time that compiling took is no reason to give up before the first rounds.
+            return after_next > watch.most and progress.last_round > watch.most / 100
+        error = float(found.error.max())
+        is_good = not effort.tolerance and error < _GOOD_ENOUGH and watch.spent > watch.allowed / 4
+        return error <= aim_of(self._request) or is_good or after_next > watch.allowed
+
+    def _begun(self, subject: _Subject, watch: Stopwatch) -> Run:
+        model, horizon = self._model, max(subject.times, default=np.inf)
+        engine = engine_of(model, subject.condition, subject.reward, horizon or 1.0)
+        if engine.one_way and not (subject.times or subject.absorbs):
+            raise (NoMeaning if "time" in engine.one_way else MeasureError)(
+                f"no simulated path shows this model's long run, since {engine.one_way}. Ask for "
+                "the measure at a time."
+            )
+        edges, interest = _spans(subject, engine)
+        blamed = len(model.declared.components) * subject.blames
+        if blamed and "units" not in engine.changing:
+            raise MeasureError(
+                "simulation gives importance only with constant rates and no phases."
+            )
+        sampler = Sampler(
+            engine, edges, interest, subject.absorbs, self._request.effort.budget, blamed
+        )
+        may_steer = model.has_down_states or subject.condition is not None
+        return Run(
+            sampler, self._request.effort.seed, may_steer, lambda: watch.spent < watch.most / 2
+        )
+
+
+def _spans(subject: _Subject, engine: Engine) -> tuple[np.ndarray, np.ndarray]:
+    """The times at which the spans end, and the interest of a failure in each."""
+    times = np.array(subject.times or [np.inf])
+    reach = _OUTAGES_OF_INTEREST * max(
+        (outage for rate, outage in engine.outages if rate), default=np.inf
+    )
+    if not subject.is_instant or np.isinf(reach):
+        return times, np.ones(len(times))
+    far = (times - reach)[np.diff(times, prepend=0) > 2 * reach]
+    edges = np.union1d(times, far)
+    return edges, np.where(np.isin(edges, far), _LITTLE_INTEREST, 1.0)
+
+
+def _unseen_outages(run: Run) -> float:
+    """The down time that kinds of failure could add which are too rare to have been met."""
+    found = run.estimate(lambda scores: (scores[:, :, paths.FAILURES], scores[:, :, paths.TIME]))
+    if found is None or not 0 < found[1][0] < np.inf:
+        return 0.0
+    # A plain run with this error would have lasted so long.
+    span = 4 * found[0][0] / found[1][0] ** 2
+    return sum(
+        rate * outage for rate, outage in run.sampler.engine.outages if 0 < rate * span < _UNSEEN
+    )
+
+
+def _no_estimate(run: Run, reading: Reading, subject: _Subject) -> AccuracyError:
+    if run.estimate(reading) is None:
+        cause = "its paths have not forgotten their start"
+    else:
+        cause = "it has seen too few failures, or too few survivors"
+    when = f" up to t = {max(subject.times):g}" if subject.times else ""
+    return AccuracyError(
+        f"after {run.steps:,} events the simulation has no estimate{when}: {cause}. Give a larger "
+        "budget, or ask about a likelier event."
+    )

@@ -1,0 +1,1 @@
+"""Paths of a system, with no chain built: two engines, one walker, and intervals."""

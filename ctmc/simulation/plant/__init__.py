@@ -1,0 +1,1 @@
+"""The engine for components, which follows each unit, with its own clocks."""

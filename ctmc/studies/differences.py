@@ -1,0 +1,60 @@
+"""Derivatives of a measure that is known only within bounds or an interval."""
+
+import math
+
+import numpy as np
+
+from ctmc.declaration.compiled import Compiled
+from ctmc.errors import MeasureError, ModelError, quoted
+from ctmc.measures.catalogue import Question
+from ctmc.measures.estimate import Estimate
+from ctmc.routes import planner
+
+_STEPS = (1e-3, 0.25)  # the least and the greatest, in the logarithm of the parameter
+
+
+def by_differences(inside: Compiled, name: str, asked: Question, centre: Estimate) -> Estimate:
+    """A central difference of logarithms, in which a power of the parameter is a straight line.
+
+    The error is that of the two values over the step, and what their bend suggests is left.
+    """
+    value = float(inside.scope.exact(inside.scope.definitions[name]))
+    if not value:
+        raise MeasureError(
+            f"{quoted(name)} is 0, and a model that no exact method holds has no derivative there. "
+            "Give it a small positive value, or leave it out of the parameters."
+        )
+    step, above, below = _around(inside, name, asked, value, _step_for(centre))
+    if _step_for(above) > 3 * step and step == _step_for(centre):  # they had less time than it
+        step, above, below = _around(inside, name, asked, value, _step_for(above))
+    with np.errstate(all="ignore"):
+        rise, fall = (
+            np.where(centre.value, np.log(each.value / centre.value), 0) for each in (above, below)
+        )
+        elasticity = (rise - fall) / (2 * step)
+        noise = (above.error + below.error) / (2 * step)
+        doubt = noise + np.abs(rise + fall) / 2 + np.abs(elasticity) * step**2 / 6
+    if not np.isfinite(elasticity).all():
+        raise MeasureError(
+            f"{asked.text} changes sign near this value of {name}. Sweep it instead."
+        )
+    # An elasticity that is lost in the noise has a relative error above 1.
+    error = doubt / np.maximum(np.abs(elasticity), doubt * 1e-3 + 1e-300) + centre.error
+    return Estimate.of(elasticity * centre.value / value, error, f"differences of {centre.method}")
+
+
+def _step_for(found: Estimate) -> float:
+    return float(np.clip(found.error.max() ** (1 / 3), *_STEPS))
+
+
+def _around(
+    inside: Compiled, name: str, asked: Question, value: float, step: float
+) -> tuple[float, Estimate, Estimate]:
+    """The step that stays within the parameter's range, and the answers above and below."""
+    while True:
+        try:
+            models = [inside.with_values({name: value * math.exp(move)}) for move in (step, -step)]
+            return step, planner.answer(models[0], asked), planner.answer(models[1], asked)
+        except ModelError:
+            if (step := step / 2) < _STEPS[0] / 10:
+                raise
