@@ -3,6 +3,7 @@
     draft.py, drawing.py   from a seed to a model
     plain_*.py             the plain solve, which imports nothing of the toolkit
     case.py, checks.py     what is asked, and what counts as a fault
+    approximate.py         the same for bounds and simulation
 
 `make mixing MODELS=2000 SEED=1` is the long run. A failure shows its seed and its model file.
 """
@@ -12,6 +13,7 @@ import os
 import pytest
 
 from ctmc import planning
+from tests.mixing.approximate import TOLERANCES, check_approximately
 from tests.mixing.case import DEFAULT, FRACTILE, Case
 from tests.mixing.checks import check_measures, check_slopes, check_sweeps
 from tests.mixing.drawing import covering_seeds
@@ -25,6 +27,7 @@ if "MIXING_MODELS" in os.environ:
 QUESTIONS_IF_CONSTANT, QUESTIONS_OTHERWISE = 6, 1
 WAYS_FOR_A_SLOPE_IF_CONSTANT, WAYS_FOR_A_SLOPE_OTHERWISE = 2, 1
 WAYS_WITH_T = 2
+APPROXIMATE_QUESTIONS = {"bounds": 8, "simulation": 4}
 EXPLORED_FOR = ("unavailability", "unreliability")
 
 
@@ -49,6 +52,7 @@ def is_explored(case, question):
 WAYS = {
     "whole chain": has_parts,
     "independent parts": has_parts,
+    "groups in series": has_parts,
     "elimination": is_stationary,
     "sparse elimination": is_stationary,
     "Gauss-Seidel": is_stationary,
@@ -106,6 +110,20 @@ def test_a_derivative_equals_a_difference(seed, tmp_path):
 
     check_slopes(case, ways_for)
     settle(case)
+
+
+@pytest.mark.parametrize("method", TOLERANCES)
+@pytest.mark.parametrize("seed", SEEDS)
+def test_an_approximate_answer_holds_the_plain_one(seed, method, tmp_path):
+    case = Case(seed, tmp_path)
+    check_approximately(case, method, case.some(case.questions, APPROXIMATE_QUESTIONS[method]))
+    settle(case)
+
+
+@pytest.mark.parametrize("method", TOLERANCES)
+def test_an_approximate_route_really_answers(method, tmp_path):
+    cases = (case for seed in QUICK_SEEDS if (case := Case(seed, tmp_path)).is_constant)
+    assert any(check_approximately(case, method, case.questions) >= 8 for case in cases)
 
 
 @pytest.fixture
