@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Storm's models and their published results are not part of this repository.
 BENCHMARKS ?= $(error Name the folder of PRISM benchmarks, as in: make $@ BENCHMARKS=folder)
+PLANTS ?= $(error Name the folder of plant models, as in: make $@ PLANTS=folder)
 
-.PHONY: demo test mixing lint lowest diagrams papers conformance benchmark
+.PHONY: demo test mixing lint lowest diagrams papers conformance benchmark benchmark-plants
 
 demo: .venv/run.installed
 	$(BIN)/ctmc solve models/machine_repair.toml --time 1000
@@ -48,6 +49,9 @@ benchmark: .venv/benchmark.installed
 	$(BIN)/python benchmarks/scaling.py $(BENCHMARKS)
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/exports.py
+
+benchmark-plants: .venv/benchmark.installed
+	$(BIN)/python benchmarks/plants.py $(PLANTS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

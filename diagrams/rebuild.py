@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import graphviz
@@ -14,8 +15,9 @@ FOLDER = Path(__file__).parent
 def pictures() -> Iterator[tuple[str, graphviz.Digraph]]:
     for path in sorted((FOLDER.parent / "models").glob("*.toml")):
         model = ctmc.load(path)
-        yield f"{path.stem}.svg", ctmc.draw(model)
-        if "[components." in path.read_text("utf-8"):
+        with suppress(ctmc.LimitError):  # a whole plant has only its blocks
+            yield f"{path.stem}.svg", ctmc.draw(model)
+        if "[components" in path.read_text("utf-8"):
             yield f"{path.stem}_blocks.svg", ctmc.draw(model, blocks=True)
 
 

@@ -73,9 +73,14 @@ phases = [{ name = "p", duration = 3, parameters = { r = 1 }, down = ["b"] }]
 
 
 def test_model_files(write):
-    texts = [path.read_text() for path in example_paths().values()] + [TIMED] * 3
+    small = [path for name, path in example_paths().items() if name != "water_works"]
+    texts = [path.read_text() for path in small] + [TIMED] * 3
     assert (
-        survivors(lambda text: ctmc.load(write("fuzz.toml", text)).availability(1.0), texts, 2500)
+        survivors(
+            lambda text: ctmc.load(write("fuzz.toml", text)).availability(1.0, method="exact"),
+            texts,
+            2500,
+        )
         > 20
     )
 

@@ -10,7 +10,7 @@ from tests.formats.test_fuzzing import TIMED
 from tests.formats.test_prism import WORKSHOP
 from tests.oracles import close, graph
 
-UNTIMED = [name for name in example_paths() if not name.startswith(("weibull", "safety"))]
+UNTIMED = [name for name in example_paths() if not name.startswith(("weibull", "safety", "water"))]
 ENDINGS = ["toml", "csv", "tsv", "prism", "graphml", "mtx"]
 
 
