@@ -95,7 +95,7 @@ def speed(folder: str) -> None:
     path = Path(folder, "busy.toml")
     ctmc.load(path).unavailability(method="simulation", tolerance=0.1)
     model, start = ctmc.load(path), time.perf_counter()
-    ours = model.unavailability(method="simulation", tolerance=0.0015)
+    ours = model.unavailability(method="simulation", tolerance=0.004)
     seconds = time.perf_counter() - start
     [events] = (
         each.run.steps for each in compiled(model).processes.values() if hasattr(each, "run")

@@ -95,9 +95,12 @@ def _worth(
     totals = flows.sum(axis=1)
     inside = np.append((totals > 0) & ~is_home & ~ends, False)
     rows = np.flatnonzero(inside)
-    chances = np.zeros((CELLS + 1, CELLS + 1))
-    chances[rows] = flows[rows] / totals[rows, None]
-    chances[rows, CELLS] += _LEAK
-    rates, wins = off_diagonal(csr_array(chances)), np.append(goals, False) * 1.0
+    sources, targets = np.nonzero(flows[rows])
+    shares = np.append(
+        flows[rows][sources, targets] / totals[rows][sources], np.full(len(rows), _LEAK)
+    )
+    ends_of = np.append(rows[sources], rows), np.append(targets, np.full(len(rows), CELLS))
+    chances = csr_array((shares, ends_of), shape=(CELLS + 1, CELLS + 1))
+    rates, wins = off_diagonal(chances), np.append(goals, False) * 1.0
     worth = solvers.expected_total(rates, inside, rates @ wins).values + wins
     return worth[:CELLS], float(flows[is_home].sum(axis=0) @ worth / (totals[is_home].sum() or 1))
