@@ -120,7 +120,7 @@ def crewed(rate: float, policy: str = "fcfs") -> ctmc.Model:
 
 
 def worn() -> ctmc.Model:
-    life = {"distribution": "weibull", "shape": 2, "scale": 300}
+    life = {"distribution": "weibull", "shape": 2, "scale": 100}
     repair = {"distribution": "lognormal", "median": 3, "error_factor": 3}
     return (
         ctmc.Model().structure("parallel(a)").component("a", count=3, life=life, repair_time=repair)
