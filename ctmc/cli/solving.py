@@ -130,7 +130,6 @@ def _print_summary(model: "Model", figures: "list[Figure]") -> None:
     from ctmc.model.model import compiled
     from ctmc.model.table import aligned, shown_cells
     from ctmc.routes import planner
-    from ctmc.studies.components import fits_in_use
     from ctmc.views.summary import value_text
 
     inside = compiled(model)
@@ -155,8 +154,11 @@ def _print_summary(model: "Model", figures: "list[Figure]") -> None:
                 [inside.chain.names[s], value_text(found.value[s], found.error[s])] for s in order
             ]
             print("\n" + aligned([["Likeliest states", "Long-run probability"], *lines]))
-    if len(fits := fits_in_use(model)):
-        print("\n" + aligned(shown_cells(fits, digits=3)))
+    if inside.declared.components:
+        from ctmc.studies.components import fits_in_use
+
+        if len(fits := fits_in_use(model)):
+            print("\n" + aligned(shown_cells(fits, digits=3)))
 
 
 def query(

@@ -2,43 +2,51 @@
 and a line here.
 """
 
+from importlib import import_module
+from typing import NamedTuple
+
 import numpy as np
 
 from ctmc.chain.exploration.program import max_states
 from ctmc.declaration.compiled import Compiled
-from ctmc.effort import current
+from ctmc.effort import Effort, current
 from ctmc.errors import AccuracyError, CtmcError, MeasureError, quoted
 from ctmc.measures.catalogue import Needs, Question
 from ctmc.measures.estimate import Estimate
 from ctmc.planning import Declined, Offer, choose
 from ctmc.routes import (
-    batch,
-    bounds,
     costs,
-    independent_parts,
-    series_groups,
-    simulation,
     whole_chain,
 )
 from ctmc.routes.approximate import interval_text
 from ctmc.routes.request import Points, Request
 from ctmc.solvers import TOLERANCE
 
-# Each with the method that a user names to insist on it.
-ROUTES = {
-    whole_chain: "exact",
-    independent_parts: "exact",
-    series_groups: "exact",
-    batch: "exact",
-    bounds: "bounds",
-    simulation: "simulation",
-}
+
+class Route(NamedTuple):
+    file: str
+    method: str  # what a user names to insist on it
+    needs_components: bool = False  # then other models do not pay for importing it
+
+
+ROUTES = (
+    Route("whole_chain", "exact"),
+    Route("independent_parts", "exact", needs_components=True),
+    Route("series_groups", "exact", needs_components=True),
+    Route("batch", "exact"),
+    Route("bounds", "bounds"),
+    Route("simulation", "simulation"),
+)
 
 
 def offers(request: Request) -> list[Offer[Estimate]]:
     """What the routes that can answer would charge. Costs are counted in states to solve."""
-    method = request.effort.method
-    routes = (route for route, its_method in ROUTES.items() if method in (None, its_method))
+    method, has_components = request.effort.method, bool(request.model.declared.components)
+    routes = (
+        import_module(f"ctmc.routes.{route.file}")
+        for route in ROUTES
+        if method in (None, route.method) and has_components >= route.needs_components
+    )
     return [offer for route in routes if (offer := route.offer(request)) is not None]
 
 
@@ -73,12 +81,9 @@ def is_exact(model: Compiled, question: Question) -> bool:
     """Whether an exact route expects to answer quickly."""
     if model.spaces.has_refused or current().method not in (None, "exact"):
         return False
-    request = Request(model, question)
-    exact = (route.offer(request) for route, method in ROUTES.items() if method == "exact")
+    exact = offers(Request(model, question, effort=Effort(method="exact")))
     fits = model.least_states <= max_states()
-    return any(
-        o and o.cost < costs.QUICK_BOUNDS and (fits or o.name != whole_chain.NAME) for o in exact
-    )
+    return any(o.cost < costs.QUICK_BOUNDS and (fits or o.name != whole_chain.NAME) for o in exact)
 
 
 def refusal(request: Request) -> CtmcError:

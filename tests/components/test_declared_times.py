@@ -82,7 +82,10 @@ def test_the_reported_distance_is_the_true_one(keys, target, within):
     gap = max(abs(linalg.expm(generator * t)[0].sum() - target.sf(t)) for t in times)
     fits = ctmc.phase_fits(unit(**keys))
     assert gap < within
-    assert fits["distance"][0] == pytest.approx(gap, rel=0.05, abs=1e-12)
+    assert (
+        fits["distance"][0] == pytest.approx(gap, rel=0.05, abs=0)
+        or max(gap, fits["distance"][0]) < 1e-12
+    )
     assert fits["wanted_cv"][0] == pytest.approx(target.std(), rel=1e-12, abs=0)
 
 

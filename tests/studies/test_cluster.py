@@ -86,3 +86,6 @@ def test_a_sweep_survives_the_loss_of_a_worker(cluster, cli):
         "--json",
     )
     assert cli(*spread, "--scheduler", local.scheduler_address) == cli(*spread)
+
+    paths = ("solve", "pump_station", "--measure=mttf", "--method=simulation", "--tolerance=0.05")
+    assert cli(*paths, "--scheduler", local.scheduler_address) == cli(*paths)
