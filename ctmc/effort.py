@@ -44,6 +44,8 @@ class Effort:
         return (self.tolerance or _DEFAULT_AIM) / _ROUNDING_UP
 
 
+compiling = 0.0  # the seconds that this process has spent on it; `ctmc.jit` counts them
+
 _current: ContextVar[Effort | None] = ContextVar("effort", default=None)
 
 

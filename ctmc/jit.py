@@ -5,6 +5,18 @@ from threading import Thread
 from typing import Any
 
 import numba
+from numba.core import event
+
+from ctmc import effort
+
+
+class _CompilerClock(event.TimingListener):
+    def on_end(self, ended: event.Event) -> None:
+        super().on_end(ended)
+        effort.compiling = self.duration if self.done else 0.0
+
+
+event.register("numba:compiler_lock", _CompilerClock())
 
 
 def kernel(function: Callable[..., Any], allocates: bool = True, inlined: bool = False) -> Any:

@@ -7,6 +7,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import numpy as np
 
+from ctmc import effort
 from ctmc.chain.blueprint import Blueprint, Reward, StateFunction
 from ctmc.declaration.compiled import Compiled
 from ctmc.errors import MeasureError, unknown
@@ -17,6 +18,7 @@ from ctmc.routes.request import Request
 
 _SPARE_TIME = 0.85  # of the budget; the rest is for starting up, and for a round that overruns
 _LEAST_SECONDS = 0.2  # that one of many answers gets
+_FOR_COMPILING = 0.4  # of the budget at most, so that a first run has time left to work
 _RATIOS = ("mut", "mdt")  # these add up two errors
 
 
@@ -64,22 +66,27 @@ class Stopwatch:
     """The time that a computation has had. It may be taken up again for a later question."""
 
     def __init__(self) -> None:
-        self._spent, self._since = 0.0, 0.0
+        self._spent, self._since, self._compiled, self.most = 0.0, 0.0, 0.0, 0.0
 
     def start(self, request: Request, share: float = 1.0) -> None:
-        effort, self._since = request.effort, time.monotonic()
-        self._spent = max(self._spent, self._since - request.started)
-        self.most = effort.budget * _SPARE_TIME * share * (not effort.interruptions)
+        self._since, self._compiled = time.monotonic(), effort.compiling
+        asked = request.effort
+        self.most = asked.budget * _SPARE_TIME * share * (not asked.interruptions)
         self.allowed = (
-            self.most if effort.tolerance else max(self.most * effort.share, _LEAST_SECONDS)
+            self.most if asked.tolerance else max(self.most * asked.share, _LEAST_SECONDS)
         )
+        self._spent = max(self._spent, self._charged(request.started, request.compiled_before))
 
     @property
     def spent(self) -> float:
-        return self._spent + time.monotonic() - self._since
+        return self._spent + self._charged(self._since, self._compiled)
 
     def stop(self) -> None:
         self._spent = self.spent
+
+    def _charged(self, since: float, compiled_before: float) -> float:
+        excused = effort.compiling - compiled_before - _FOR_COMPILING * self.allowed
+        return time.monotonic() - since - max(excused, 0.0)
 
 
 def interval_text(found: Estimate) -> str:

@@ -3,11 +3,12 @@
 import time
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 import numpy as np
 
+from ctmc import effort as efforts
 from ctmc.declaration.compiled import Compiled
 from ctmc.effort import Effort, current
 from ctmc.errors import CtmcError, RangeError
@@ -32,8 +33,13 @@ class Request:
     points: Points | None = None
     effort: Effort = field(default_factory=current)
     started: float = field(default_factory=time.monotonic)
+    compiled_before: float = field(default_factory=lambda: efforts.compiling)
     refusals: list[CtmcError] = field(default_factory=list)
     fallbacks: list[Estimate] = field(default_factory=list)
+
+    def renewed(self) -> "Request":
+        """The same, with the time counted from now."""
+        return replace(self, started=time.monotonic(), compiled_before=efforts.compiling)
 
     def refuse(self, reason: CtmcError) -> None:
         self.refusals.append(reason)

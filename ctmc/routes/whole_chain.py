@@ -1,16 +1,20 @@
 """The plain route: build every state, and solve the chain. It answers anything that fits."""
 
+from dataclasses import replace
+
 from ctmc.chain.chain import Chain
 from ctmc.chain.exploration.program import max_states
 from ctmc.declaration.compiled import Compiled
-from ctmc.errors import LimitError, NoChain
+from ctmc.errors import AccuracyError, LimitError, NoChain
+from ctmc.measures.catalogue import Question
 from ctmc.measures.estimate import Estimate
 from ctmc.measures.process import StateProcess
-from ctmc.planning import Offer
+from ctmc.planning import Declined, Offer
 from ctmc.routes import costs
 from ctmc.routes.chain.changing_rates import InhomogeneousProcess
 from ctmc.routes.chain.processes import process_of
 from ctmc.routes.request import Request, kept
+from ctmc.solvers.solution import joined
 
 NAME = "whole chain"
 
@@ -22,13 +26,33 @@ def offer(request: Request) -> Offer[Estimate] | None:
 
     def run(_: float) -> Estimate:
         with request.or_declining(LimitError, NoChain):
-            if question.name.endswith("reward") and _is_timed(model.chain, question.argument):
-                return question.ask(InhomogeneousProcess(model.chain))
-            return question.ask(process(model))
+            if model.declared_times:
+                return _by_fit(request)
+            return _solved(model, question)
 
     is_too_large = model.least_states > max_states()  # it then says so at once
     cost = 0 if is_too_large else costs.FIT if model.declared_times else model.least_states
     return Offer(NAME, cost, run)
+
+
+def _solved(model: Compiled, question: Question) -> Estimate:
+    if question.name.endswith("reward") and _is_timed(model.chain, question.argument):
+        return question.ask(InhomogeneousProcess(model.chain))
+    return question.ask(process(model))
+
+
+def _by_fit(request: Request) -> Estimate:
+    """Only for what simulation does not take on. Where that has tried and failed, the event is
+    rare, and a fit is at its worst."""
+    if any(isinstance(reason, AccuracyError) for reason in request.refusals):
+        raise Declined
+    if request.effort.tolerance:
+        raise NoChain(
+            "only a fit of phases could answer, and it meets no tolerance. Leave the tolerance "
+            "out, or give each declared time its `phases`."
+        )
+    found = _solved(request.model, request.question)
+    return replace(found, method=joined("fit of phases", found.method))
 
 
 def process(model: Compiled) -> StateProcess:

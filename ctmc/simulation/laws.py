@@ -1,9 +1,11 @@
 """Drawing times that are not exponential. A law is a row: its kind, a scale and a form."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from scipy.special import gammaincc, ndtr, ndtri
 
 from ctmc.components.phase_type import coxian
 from ctmc.components.specification import Duration, Lifetime
@@ -55,9 +57,30 @@ class Laws:
             return NONE, pace
         return self._added(_SPARES[life.spare], 1 / pace, 1 / shape), pace
 
+    def heavy_tails(self, laws: Iterable[int]) -> tuple[tuple[int, float], ...]:
+        """The kind and form of those that may have one."""
+        rows = {(int(self.rows[law][0]), self.rows[law][2]) for law in laws if law != NONE}
+        return tuple(
+            row for row in rows if row[0] == LOGNORMAL or (row[0] == WEIBULL and row[1] > 1)
+        )
+
+    def variation(self, law: int) -> float:
+        """About the standard deviation over the mean, where that is small."""
+        kind, _, form = (PHASE, 0.0, 0.0) if law == NONE else self.rows[law]
+        rough = {WEIBULL: form, LOGNORMAL: form, GAMMA: (form or 1) ** -0.5, UNIFORM: form / 2}
+        return min(rough.get(int(kind), 1.0), 1.0)
+
     def _added(self, kind: int, scale: Any, form: Any) -> int:
         self.rows.append((kind, float(scale), float(form)))
         return len(self.rows) - 1
+
+
+def unseen_share(kind: int, form: float, draws: float) -> float:
+    """The share of a law's mean square that lies beyond the largest of so many draws. Two failures
+    overlap in proportion to that square."""
+    if kind == LOGNORMAL:
+        return float(ndtr(2 * form + ndtri(1 / draws)))
+    return float(gammaincc(1 + 2 * form, math.log(draws)))
 
 
 @inner_kernel

@@ -50,6 +50,8 @@ class Engine:
     outages: tuple[
         tuple[float, float], ...
     ] = ()  # each kind of failure's rate, and how long it lasts
+    tails: tuple[tuple[int, float], ...] = ()  # of repair times: see `laws.unseen_share`
+    hides_failures: bool = False  # behind clocks, though its levels know their chance
     explain: Callable[[Any], Exception] | None = None
 
     def start(self) -> np.ndarray:

@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 import numpy as np
 
 from ctmc.simulation import intervals, paths
+from ctmc.simulation.laws import unseen_share
 from ctmc.simulation.sampler import Sampler, streams_of
 from ctmc.simulation.steering import steered
 
@@ -17,6 +18,7 @@ _WARM_UP = 1 / 8  # of a run with no end, at the least
 _SETTLINGS = 3  # how many settling times the warm-up lasts, unless it has
 _RENEWALS = 4  # so many fresh starts
 _UNSEEN_PATHS = 3  # however alike the paths so far, so many of them could have been otherwise
+_STEPS_PER_REPAIR = 8
 _EDGE_STEPS = 10  # a stream's ends cut a cycle short, however regular it is
 
 
@@ -39,6 +41,19 @@ class Run:
     @property
     def steps(self) -> int:
         return int(sum(scores[..., paths.STEPS].sum() for scores in self._rounds))
+
+    @property
+    def unseen_tail(self) -> float:
+        """The relative error that the longest repairs, not yet drawn, could make."""
+        draws = max(self.steps / _STEPS_PER_REPAIR, 2)
+        share = max((unseen_share(*tail, draws) for tail in self.sampler.engine.tails), default=0.0)
+        return share / max(1 - share, 1e-3)
+
+    @property
+    def plain_time(self) -> float:
+        """How long the paths have lasted; infinite if probes see further than they do."""
+        time = sum(scores[..., paths.TIME].sum() for scores in self._rounds)
+        return float(time) if self.sampler.worth is None else np.inf
 
     def advance(self, executor: Executor | None) -> None:
         self._rounds.append(self.sampler.round(self._streams, int(self._work), executor))

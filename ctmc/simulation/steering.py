@@ -22,6 +22,7 @@ _RARE = 1 / 400  # with fewer failures per step than this, probes pay for themse
 _RARE_IF_BLAMING = 1 / 30  # for then a plain step looks at every component too
 _FEWEST_TRIALS, _MOST_TRIALS = 5, 400
 _UNEXPLORED = 0.02  # the share of the chance of failing that may rest on cells never seen
+_TRUST = 0.3  # in the chance of failing that the structure suggests
 _LEAK = 1e-9  # from every cell to home, so that the small chain has a way out
 _LEAST_WORTH = 1e-3  # relative to the centre: no cell is written off
 
@@ -57,6 +58,12 @@ def steered(sampler: Sampler, stream: Stream, in_time: Callable[[], bool]) -> Sa
             # A clock shows no way ahead until it rings, so the nearest cells stand for the goal.
             is_guess |= (np.arange(CELLS) // depths == is_seen.argmax() // depths) & ~is_home
         worth, centre = _worth(flows, is_home, is_down | is_guess, is_down | is_guess)
+        if sampler.engine.hides_failures:
+            # A trial that has not heard some clock ring must not write off where it leads.
+            scale = sampler.engine.changing["head"]["level_scale"][0]
+            worth = np.maximum(worth, _TRUST * np.exp(-(np.arange(CELLS) // depths) / scale))
+            leaving = flows[is_home].sum(axis=0)
+            centre = max(centre, leaving[:CELLS] @ (worth * ~is_home) / (leaving.sum() or 1))
         if not centre:
             return sampler
         worth = np.where(is_home, -1.0, np.maximum(worth, _LEAST_WORTH * centre))

@@ -60,9 +60,9 @@ def value_text(value: float, error: float, log10: float = math.nan) -> str:
     if math.isinf(value):
         return "infinite"
     digits = _digits(error)
-    if error > _ESTIMATED and value:  # the last digit shown is worth at least the error
+    if error > _ESTIMATED and value:  # past the second, a digit shown is worth at least the error
         size = math.log10(abs(value))
-        digits = max(math.floor(size) - math.ceil(size + math.log10(error)) + 1, 1)
+        digits = max(math.floor(size) - math.ceil(size + math.log10(error)) + 1, 2)
     text = cell_text(float(value), digits)
     return f"{float(text):.0f}" if re.search(r"e\+0[0-2]$", text) else text
 

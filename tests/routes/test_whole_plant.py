@@ -149,7 +149,15 @@ def test_a_fit_stands_in_only_where_nothing_else_answers():
     found = model.solve("unavailability", tolerance=0.01)
     close(found.value, 0.008150462515364538, 2 * found.error)
     with pytest.warns(ctmc.CtmcWarning, match="No stated error covers that fit"):
-        assert model.solve("hazard", 100).error_kind == "estimate"
+        assert model.solve("hazard", 100).method.startswith("fit of phases")
+    with pytest.raises(ctmc.MeasureError, match="meets no tolerance"):
+        model.hazard(100, tolerance=0.01)
+    life = {"distribution": "fixed", "value": 100}
+    spared = (
+        ctmc.Model().structure("a").component("a", count=2, active=1, standby="cold", life=life)
+    )
+    with pytest.raises(ctmc.AccuracyError, match="no estimate"):
+        spared.unreliability(199, budget=0.3)
 
 
 @pytest.mark.parametrize(("units", "is_too_large"), [(16, False), (26, True)])

@@ -147,3 +147,32 @@ def test_a_fault_on_a_path_names_its_place(rate, message):
     model = ctmc.Model().variable("n", max=3, initial=2).mark_down("n == 0")
     with pytest.raises(ctmc.ModelError, match=f"rule 'grow': in state .*{message}"):
         model.rule("grow", rate=rate, set={"n": "n + 1"}).reliability(99, method="simulation")
+
+
+def test_a_rare_long_repair_that_holds_up_the_crew():
+    model = ctmc.Model().crew("c", 1, policy="fcfs").structure("series(parallel(a), parallel(b))")
+    model.component("a", count=3, rate=1e-4, repair=0.1, common_cause=0.001, crew="c")
+    modes = {"x": {"rate": 1e-4, "repair": 1}, "y": {"rate": 1e-7, "repair": 1e-3}}
+    model.component("b", count=2, modes=modes, crew="c")
+    for measure in ("unavailability", "mttf"):
+        holds(model, measure, model.solve(measure).value, tolerance=0.05)
+
+
+def test_a_repair_that_is_often_shorter_than_the_clock_can_tell():
+    model = ctmc.Model().crew("c", 1).structure("parallel(a)")
+    law = {"distribution": "gamma", "shape": 0.1, "mean": 8}
+    model.component("a", count=2, rate=1e-5, repair_time=law, crew="c")
+    holds(model, "mttf", 1e5 + 0.5e5 / (1 - (1 + 80e-5) ** -0.1), tolerance=0.01)
+
+
+def test_lives_that_wear_out_together_are_not_hidden_by_a_rarer_failure():
+    model = ctmc.Model().structure("series(ctl, parallel(a))").component("ctl", rate=1e-12, mttr=1)
+    model.component(
+        "a", count=2, life={"distribution": "lognormal", "mean": 1e4, "sd": 500}, mttr=5
+    )
+    holds(model, "unavailability", (5 / 10005) ** 2, tolerance=0.2)
+
+
+def test_a_graph_shows_that_it_may_never_fail():
+    model = graph([("ok", "bad", 1e-3), ("ok", "safe", 1e-12)], ["bad"])
+    assert model.mttf(method="simulation") == math.inf

@@ -18,6 +18,7 @@ from ctmc.simulation.plant.tables import plant_engine
 from ctmc.simulation.rules import graphs
 from ctmc.simulation.rules.tables import rules_engine
 from ctmc.solvers import closed_classes, reachable
+from ctmc.solvers.structure import exit_rates
 
 _RARE_SWITCH = 1e-3  # the plant's engine does not steer towards a failed takeover
 
@@ -110,6 +111,11 @@ def _of_graph(
     )
     pattern = chain.rates if chain.homogeneous else chain.space.pattern
     classes = closed_classes(pattern)[reachable(pattern, chain.initial != 0)]
+    if chain.homogeneous:  # no stay may be too long to have been met
+        exits = exit_rates(pattern)[reachable(pattern, chain.initial != 0)]
+        engine = replace(
+            engine, settling=max(engine.settling, 1 / exits[exits > 0].min(initial=np.inf))
+        )
     if engine.one_way or (classes.min() >= 0 and not np.ptp(classes)):
         return engine
     return replace(engine, settling=np.inf, one_way="it can leave some states for good")

@@ -1,10 +1,11 @@
 """The measures of a simulated system: what each one scores, and when there is enough."""
 
-import time
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ctmc import solvers
+from ctmc.chain.chain import Chain
 from ctmc.errors import AccuracyError, MeasureError, NoMeaning
 from ctmc.measures.estimate import Estimate
 from ctmc.measures.process import Times
@@ -20,6 +21,7 @@ from ctmc.solvers.solution import joined
 
 # With no tolerance, a run this good stops once the rest of the budget could not halve its error.
 _GOOD_ENOUGH = 0.009
+_FOR_TRIALS = 0.6  # of the budget, by when the steering must have been learnt
 _SPREAD_OF_TIMES = 5  # the most by which the times of one run differ
 _WIDEST = 0.5  # a wider interval rests on too few failures to be trusted
 _UNSEEN = 5  # a kind of failure that is expected fewer times than this may not have been met
@@ -49,10 +51,7 @@ class _Progress:
 class SimulatedProcess:
     def __init__(self, request: Request) -> None:
         self._request, self._model = request, request.model
-        self._share, self._since = (
-            1.0,
-            request.started,
-        )  # of the budget, for each run; and its start
+        self._share = 1.0  # of the budget, for each run
 
     def occupancy(self, up: bool, times: Times) -> Estimate:
         self._require_down_states()
@@ -77,6 +76,8 @@ class SimulatedProcess:
     def mttf(self) -> Estimate:
         """A path starts anew at each failure, and the MTTF is its time over their number."""
         self._require_down_states()
+        if self._model.declared.states and _may_never_fail(self._model.chain):
+            return Estimate.of(np.inf)
         try:
             return Estimate.of(1.0) / self._mean(_Subject(absorbs=True), paths.FAILURES)
         except Stuck:
@@ -184,7 +185,7 @@ class SimulatedProcess:
             if (answer := run.estimate(reading)) is None:
                 return None
             value, width = answer
-            width = np.where(known & (value == 0), 0, width)
+            width = np.where(known & (value == 0), 0, width) + np.abs(value) * run.unseen_tail
             if not (subject.times or subject.absorbs):
                 scale = np.abs(value) if subject.reward else is_down_time
                 width = width + scale * _unseen_outages(run)
@@ -197,7 +198,7 @@ class SimulatedProcess:
                 return None
             return replace(Estimate.of(value, error, run.method), kind="confidence")
 
-        watch.start(replace(self._request, started=self._since), self._share)
+        watch.start(self._request, self._share)
         try:
             with task("Simulating", watch.allowed) as report:
                 run = progress.run = progress.run or self._begun(subject, watch)
@@ -213,7 +214,7 @@ class SimulatedProcess:
             effort.interruptions.append(None)
         finally:
             watch.stop()
-            self._since = time.monotonic()
+            self._request = self._request.renewed()
         if found is None:
             raise _no_estimate(run, reading, subject)
         return found
@@ -247,8 +248,21 @@ class SimulatedProcess:
         )
         may_steer = model.has_down_states or subject.condition is not None
         return Run(
-            sampler, self._request.effort.seed, may_steer, lambda: watch.spent < watch.most / 2
+            sampler,
+            self._request.effort.seed,
+            may_steer,
+            lambda: watch.spent < _FOR_TRIALS * watch.most,
         )
+
+
+def _may_never_fail(chain: Chain) -> bool:
+    """A graph shows that at once, however rare the way to safety."""
+    if not chain.homogeneous:
+        return False
+    rates = solvers.without_exits(chain.rates, chain.down)
+    return not solvers.reaching(rates, chain.down)[
+        solvers.reachable(rates, chain.initial != 0)
+    ].all()
 
 
 def _spans(subject: _Subject, engine: Engine) -> tuple[np.ndarray, np.ndarray]:
@@ -270,7 +284,7 @@ def _unseen_outages(run: Run) -> float:
     if found is None or not 0 < found[1][0] < np.inf:
         return 0.0
     # A plain run with this error would have lasted so long.
-    span = 4 * found[0][0] / found[1][0] ** 2
+    span = min(4 * found[0][0] / found[1][0] ** 2, run.plain_time)
     return sum(
         rate * outage for rate, outage in run.sampler.engine.outages if 0 < rate * span < _UNSEEN
     )

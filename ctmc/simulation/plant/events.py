@@ -33,9 +33,8 @@ def _set_speed(
 ) -> None:
     clock = clocks[number]
     if clock.speed != speed:
-        if clock.speed:
-            clock.left = (clock.due - now) * clock.speed
-        clock.speed = speed
+        clock.left = max(clock.left - (now - clock.since) * clock.speed, 0.0)
+        clock.speed, clock.since = speed, now
         _schedule(clocks, soonest, number, now + clock.left / speed if speed else np.inf)
 
 
@@ -363,11 +362,12 @@ def redraw(plant: Plant, random: Any) -> None:
         clock = plant.clocks[number]
         if clock.speed:
             mode = plant.modes[clock.mode if clock.kind == r.LIFE else plant.units[clock.unit].mode]
-            used = clock.total - (clock.due - now) * clock.speed
+            # Not from when it is due: rounding would give a new clock a past.
+            used = clock.total - clock.left + (now - clock.since) * clock.speed
             for _ in range(_REDRAWS):
                 total = draw(plant.laws, mode.life if clock.kind == r.LIFE else mode.repair, random)
                 if total > used:
-                    clock.total = total
+                    clock.total, clock.left, clock.since = total, total - used, now
                     _schedule(
                         plant.clocks, plant.soonest, number, now + (total - used) / clock.speed
                     )

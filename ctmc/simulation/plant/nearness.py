@@ -17,6 +17,8 @@ from ctmc.simulation.plant.events import show
 from ctmc.simulation.plant.records import Plant
 
 BIRNBAUM, CRITICAL, BLAMED = range(3)
+SLOWNESSES, _FAILURES_TOLD_APART = 4, 4  # the depths of a cell
+_WIDE = 12
 _LIKELIEST_STEP = 0.8  # so that each failure brings a gate nearer, however busy it is
 
 
@@ -74,7 +76,25 @@ def _distance(plant: Plant) -> float:
 
 @inner_kernel
 def cell(plant: Plant) -> int:
-    return cell_at(plant.head[0], _distance(plant), plant.head[0].failed)
+    return cell_at(plant.head[0], _distance(plant), _depth(plant.head[0].failed, _slowness(plant)))
+
+
+@inner_kernel
+def _slowness(plant: Plant) -> int:
+    """Of the longest kind of outage now under way, which may hold up all the others."""
+    slowest, values = 0, plant.values
+    for mode in plant.modes:
+        if (
+            mode.slowness > slowest
+            and values[mode.tally] + values[mode.tally + 1] + values[mode.tally + 2]
+        ):
+            slowest = mode.slowness
+    return slowest
+
+
+@inner_kernel
+def _depth(failed: int, slowness: int) -> int:
+    return min(failed, _FAILURES_TOLD_APART - 1) + _FAILURES_TOLD_APART * slowness
 
 
 @inner_kernel
@@ -82,10 +102,12 @@ def cells_after(plant: Plant, cells: np.ndarray) -> None:
     """For each channel that has a rate. `cell` must have been called in this state."""
     head, gates, components, links = plant.head[0], plant.gates, plant.components, plant.links
     _weigh_gates(gates, components, links, plant.terms)
+    slowness = _slowness(plant)
     for channel in range(len(plant.channels)):
         if not plant.rates[len(plant.rates) // 2 + channel]:
             continue
         kind, number = plant.channels[channel, 0], plant.channels[channel, 1]
+        slowest = max(slowness, plant.modes[number].slowness) if kind < r.IS_REPAIRED else slowness
         if kind != r.SWITCHES:
             number = plant.banks[plant.modes[number].bank].component
         component = components[number]
@@ -98,14 +120,23 @@ def cells_after(plant: Plant, cells: np.ndarray) -> None:
             for parent in links[
                 component.first_parent : component.first_parent + component.parents
             ]:
-                moved = _gate_chance(gates, components, links, plant.terms, parent)
+                gate = gates[parent]
+                # In a wide gate one plain unit stands for all, or each step would take its square.
+                is_typical = gate.children > _WIDE and component.copies == 1 and intact == seen
+                moved = (gate.after_gain if gain > 0 else gate.after_loss) if is_typical else -1.0
+                if moved < 0:
+                    moved = _gate_chance(gates, components, links, plant.terms, parent)
+                if is_typical and gain > 0:
+                    gate.after_gain = moved
+                elif is_typical:
+                    gate.after_loss = moved
                 chance += gates[parent].weight * (moved - gates[parent].chance)
             distance = -math.log(min(max(chance, head.least_chance), 1.0))
         else:
             plant.registers[number] = component.seen
             distance = value_of(plant.routines, plant.code, plant.registers, head.distance)
             plant.registers[number] = seen
-        cells[channel] = cell_at(head, distance, head.failed - gain)
+        cells[channel] = cell_at(head, distance, _depth(head.failed - gain, slowest))
         component.seen, component.intact = seen, intact
 
 
@@ -116,6 +147,7 @@ def _weigh_gates(
     """How much the first gate's chance moves with each gate's."""
     for number in range(len(gates)):
         gate = gates[number]
+        gate.after_loss = gate.after_gain = -1.0
         gate.weight = number == 0 if gate.parent == NONE else gates[gate.parent].weight
         if gate.parent != NONE and gates[gate.parent].needed < gates[gate.parent].inputs:
             chance, gate.chance = gate.chance, 1.0

@@ -16,14 +16,17 @@ BANK = record(
 )
 # A mode's number is its priority for a crew. It counts its units in `values`, from `tally` on.
 MODE = record(
-    "bank life repair crew is_repaired is_tested serving tally "
+    "bank life repair crew is_repaired is_tested serving tally slowness "
     "fail_channel idle_channel common_channel repair_channel",
     "rate repair_rate beta coverage on_fail on_common on_repair on_test on_full_test",
 )
 UNIT = record("bank status mode first_clock")
-# A life or a repair has `left` of its `total` to do, at `speed`. A test is due `every` so often.
-CLOCK = record("kind unit mode turns", "due total left speed first every")
-GATE = record("needed inputs up_inputs parent was_up first_child children", "chance weight")
+# A life or a repair had `left` of its `total` to do at `since`, and goes on at `speed`.
+CLOCK = record("kind unit mode turns", "due total left since speed first every")
+GATE = record(
+    "needed inputs up_inputs parent was_up first_child children",
+    "chance weight after_loss after_gain",
+)
 CREW = record("first size policy length")
 
 RUNNING, WAITING, QUEUED, IN_REPAIR, HIDDEN, MISSED = range(6)  # a unit's status

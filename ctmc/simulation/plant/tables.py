@@ -24,6 +24,7 @@ from ctmc.simulation.plant import records as r
 MAX_UNITS = 20_000
 _LARGEST_CHANCE = 0.3  # of a unit being down, for steering
 _LEVELS = 64
+_CYCLES_OF_DRIFT = 10  # a phase is forgotten at 2π² times its variance per cycle; this is half
 _LEAST_CHANCE = 1e-300
 _EVENTS = ("fail", "common_cause", "repair", "test", "full_test")
 Row = dict[str, Any]
@@ -183,6 +184,10 @@ class _Tables:
         slowest = outage if rate else 0.0
         if rate and (life != NONE or math.isinf(outage)):
             slowest = 1 / rate + (0 if math.isinf(outage) else outage)
+        if rate and life != NONE and math.isfinite(outage) and sum(self.system.counts.values()) > 1:
+            # Units that start together drift apart only as fast as their cycles vary.
+            spread = self.laws.variation(life) / rate + self.laws.variation(repair) * outage
+            slowest *= max((slowest / spread) ** 2 / _CYCLES_OF_DRIFT, 1) if spread else math.inf
         self.settling = max(self.settling, slowest)
         self.outages.append((rate * self.rows["banks"][bank]["units"], outage))
         if rate and not place:
@@ -235,7 +240,17 @@ class _Tables:
                     "clocks", kind=kind, unit=unit, mode=bank["first_mode"] + place, due=np.inf
                 )
 
+    def _rank_outages(self) -> None:
+        """By their order of magnitude over that of the commonest."""
+        rates, lengths = np.array(self.outages).T
+        lengths = np.clip(np.minimum(lengths, self.horizon), _LEAST_CHANCE, 1 / _LEAST_CHANCE)
+        usual = np.quantile(lengths, 0.5, weights=rates + _LEAST_CHANCE, method="inverted_cdf")
+        for mode, length in zip(self.rows["modes"], lengths, strict=True):
+            orders = math.log10(length) - math.log10(usual) + 0.3
+            mode["slowness"] = min(max(math.floor(orders), 0), nearness.SLOWNESSES - 1)
+
     def engine(self, target: Expr | None) -> Engine:
+        self._rank_outages()
         assembler, routines, head = Assembler(list(self.ranges)), list[tuple[int, ...]](), {}
         earning = self.reward.states
         readings = {"target": target, "reward": None if isinstance(earning, Mapping) else earning}
@@ -289,6 +304,8 @@ class _Tables:
             settling=self.settling,
             one_way=self.one_way,
             outages=tuple(self.outages),
+            hides_failures=target is None and any(m["life"] != NONE for m in self.rows["modes"]),
+            tails=self.laws.heavy_tails(mode["repair"] for mode in self.rows["modes"]),
         )
         self._set_levels(engine, readings["distance"])
         return engine

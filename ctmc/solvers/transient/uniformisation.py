@@ -117,7 +117,8 @@ def _one_pass(
     gathered = absorbed + _sums_before(inflow) / rate
     terms = _sums_before(held + gathered) / rate if accumulate else held + gathered
     values = poisson.mix(terms, reached)
-    error = EPSILON * (20 + np.minimum(reached, walk.steps) / 2)[:, None] + np.zeros(columns)
+    # A step rounds a chance, a product and a sum, and near a limit it rounds them alike each time.
+    error = EPSILON * (20 + np.minimum(reached, walk.steps))[:, None] + np.zeros(columns)
     if settled:
         late = means > reached
         parts = poisson.mix(np.hstack([held, gathered, inflow]), reached.max(keepdims=True))[0]
@@ -233,7 +234,7 @@ def whole_vectors(
         elif needed > count:
             raise Declined
         values /= UNIT * (chain.rate if accumulate else 1)
-    error = EPSILON * (20 + walk.steps / 2) + (settled.error if settled else 0)
+    error = EPSILON * (20 + walk.steps) + (settled.error if settled else 0)
     lost = (walk.lost + (settled.stray if settled else 0)) / UNIT
     return Solution(values, METHOD, error, lost * (times[:, None] if accumulate else 1))
 
