@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from ctmc.components.distributions import quantiles, variation
-from ctmc.components.specification import Duration
+from ctmc.components.durations import Duration
 from ctmc.errors import LimitError, MeasureError, ModelError
 from ctmc.expressions import Scope, to_float
 

@@ -9,8 +9,9 @@ bound the same time by counting failed units).
 from dataclasses import dataclass
 from fractions import Fraction
 
+from ctmc.components.durations import Duration
 from ctmc.components.phase_type import coxian
-from ctmc.components.specification import Component, Duration
+from ctmc.components.specification import Component
 from ctmc.components.system import System
 from ctmc.expressions import Expr, Name, Scope, apply, parse, template
 

@@ -9,7 +9,8 @@ from enum import Flag, auto
 
 from ctmc.chain.blueprint import Blueprint, Graph, Rules, expressions_of
 from ctmc.chain.pattern import where_possible
-from ctmc.components.specification import Component, Duration
+from ctmc.components.durations import Duration
+from ctmc.components.specification import Component
 from ctmc.components.structure import thresholds
 from ctmc.declaration.declaration import Declaration
 from ctmc.expressions import TIME, ZERO, Apply, Expr, subexpressions

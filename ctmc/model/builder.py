@@ -5,7 +5,8 @@ from typing import Any, Self
 
 from ctmc import validate
 from ctmc.chain.blueprint import Edge, Event, Phase, Reward, Rule, Schedule, Variable
-from ctmc.components.specification import POLICIES, STRUCTURE_FUNCTIONS, Crew, read_component
+from ctmc.components.reading import read_component
+from ctmc.components.specification import POLICIES, STRUCTURE_FUNCTIONS, Crew
 from ctmc.declaration.compiled import Compiled
 from ctmc.declaration.declaration import Declaration, parse_parameters, parse_table
 from ctmc.errors import ModelError, located, quoted

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaincc, ndtr, ndtri
 
+from ctmc.components.durations import Duration
 from ctmc.components.phase_type import coxian
-from ctmc.components.specification import Duration, Lifetime
+from ctmc.components.specification import Lifetime
 from ctmc.expressions import Scope, to_float
 from ctmc.jit import inner_kernel
 from ctmc.simulation.machine import NONE

@@ -7,9 +7,10 @@ from typing import Unpack
 import numpy as np
 
 from ctmc.chain.blueprint import Rules
+from ctmc.components.durations import Duration
 from ctmc.components.generator import blueprint_of, check_size
 from ctmc.components.phase_type import fit_of
-from ctmc.components.specification import Duration, durations
+from ctmc.components.specification import durations
 from ctmc.declaration.declaration import Declaration
 from ctmc.effort import Options, applying
 from ctmc.errors import MeasureError, ModelError, located

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ctmc import validate
-from ctmc.components.specification import SPARES, read_component
+from ctmc.components.reading import read_component
+from ctmc.components.specification import SPARES
 from ctmc.declaration.declaration import Declaration
 from ctmc.effort import applying
 from ctmc.errors import MeasureError, ModelError, located, quoted

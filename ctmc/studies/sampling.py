@@ -11,7 +11,7 @@ import numpy as np
 from scipy import stats
 
 from ctmc import validate
-from ctmc.components.specification import NORMAL_95
+from ctmc.components.durations import NORMAL_95
 from ctmc.display import table_html
 from ctmc.effort import applying
 from ctmc.errors import CtmcWarning, MeasureError, ModelError, located, quoted

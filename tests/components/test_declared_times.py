@@ -6,7 +6,7 @@ from scipy import linalg, stats
 
 import ctmc
 from ctmc.components.phase_type import coxian
-from ctmc.components.specification import read_component
+from ctmc.components.reading import read_component
 from ctmc.errors import LimitError, ModelError
 from ctmc.expressions import Scope
 

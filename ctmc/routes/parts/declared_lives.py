@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ctmc.components.distributions import quantiles, variation
+from ctmc.components.durations import Duration
 from ctmc.components.phase_type import coxian
-from ctmc.components.specification import Component, Duration
+from ctmc.components.specification import Component
 from ctmc.expressions import Scope, template, to_float
 from ctmc.routes.chain.constant_rates import Evolution
 from ctmc.routes.parts.lifetimes import Law, Life

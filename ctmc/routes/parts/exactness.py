@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from ctmc.components.specification import Component, Duration, durations
+from ctmc.components.durations import Duration
+from ctmc.components.specification import Component, durations
 from ctmc.components.system import System
 from ctmc.expressions import ZERO
 from ctmc.measures.catalogue import Needs, Question

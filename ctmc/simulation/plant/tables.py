@@ -9,8 +9,9 @@ import numpy as np
 from ctmc.chain.blueprint import Reward
 from ctmc.chain.exploration.bytecode import Assembler, table
 from ctmc.chain.exploration.exact_forms import exact_form
+from ctmc.components.durations import Duration
 from ctmc.components.failures import test_schedules
-from ctmc.components.specification import POLICIES, Component, Duration, Mode
+from ctmc.components.specification import POLICIES, Component, Mode
 from ctmc.components.structure import UP, Gate
 from ctmc.components.system import System
 from ctmc.errors import LimitError, MeasureError, listed, quoted
