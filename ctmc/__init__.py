@@ -6,7 +6,7 @@ What `__all__` does not list is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ctmc import display as _display
+from ctmc import hooks as _hooks
 from ctmc.errors import (
     AccuracyError,
     CtmcError,
@@ -124,4 +124,11 @@ def _diagram_bundle(model: Any) -> dict[str, str]:
     return model_bundle(model)
 
 
-_display.model_views.append(_diagram_bundle)
+def _included_model(path: Any) -> Any:
+    from ctmc.formats.loading import read_included
+
+    return read_included(path)
+
+
+_hooks.model_views.append(_diagram_bundle)
+_hooks.read_model.append(_included_model)

@@ -1,11 +1,7 @@
-"""What a notebook shows. The lower layers get their pictures through here, not from the views."""
+"""Tables as a notebook shows them."""
 
 import html
-from collections.abc import Callable, Sequence
-from typing import Any
-
-# The package's root fills this in: each entry adds to a model's bundle of MIME types.
-model_views: list[Callable[[Any], dict[str, str]]] = []
+from collections.abc import Sequence
 
 
 def table_html(cells: Sequence[Sequence[str]]) -> str:

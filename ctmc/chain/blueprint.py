@@ -12,11 +12,15 @@ StateFunction = Expr | Mapping[str, Expr]
 
 @dataclass(frozen=True)
 class Event:
-    """A kind of transition. With a `schedule` it is a jump, and `weight` is its probability."""
+    """A kind of transition. With a `schedule` it is a jump, and `weight` is its probability.
+
+    With `after`, the jump has no dates: `schedule` names a timer, which rings after so long.
+    """
 
     name: str
     weight: Expr
     schedule: str | None = None
+    after: Expr | None = None
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,11 @@ class Rule:
     guard: Expr
     updates: tuple[tuple[str, Expr], ...]
     place: str = field(default="", compare=False)
+
+    @property
+    def names(self) -> frozenset[str]:
+        """All that it reads."""
+        return self.guard.names.union(self.event.weight.names, *(v.names for _, v in self.updates))
 
 
 @dataclass(frozen=True)
@@ -106,6 +115,11 @@ class Blueprint:
         if isinstance(self.dynamics, Rules):
             return [rule.event for rule in self.dynamics.rules]
         return list(dict.fromkeys(edge.event for edge in self.dynamics.edges))
+
+    @property
+    def timers(self) -> dict[str, Expr]:
+        """Each timer's delay."""
+        return {str(event.schedule): event.after for event in self.events if event.after}
 
     @property
     def variable_names(self) -> list[str]:

@@ -63,7 +63,11 @@ class Chain:
     @property
     def homogeneous(self) -> bool:
         """Whether the same rates hold at all times, with no jumps."""
-        return not (self.varies or self.blueprint.schedules or self.blueprint.phases)
+        return not (self.varies or self.has_jumps or self.blueprint.phases)
+
+    @cached_property
+    def has_jumps(self) -> bool:
+        return bool(self.blueprint.schedules or self.blueprint.timers)
 
     @cached_property
     def initial(self) -> np.ndarray:
@@ -140,7 +144,7 @@ class Chain:
         if time is None and self.varies:
             raise MeasureError("the rates depend on time. Give the time at which you want them.")
         weights = self.weights(time if self.varies else None)
-        if self.blueprint.schedules:
+        if self.has_jumps:
             weights *= self.scheduled(None)
         return rate_matrix(weights, self.space.targets, self.space.indptr)
 

@@ -2,10 +2,13 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from fractions import Fraction
 
 from ctmc.chain.blueprint import Blueprint, Event, Graph, Rules, StateFunction, expressions_of
 from ctmc.errors import ModelError, located, quoted, unknown
-from ctmc.expressions import TIME, Scope
+from ctmc.expressions import TIME, Scope, to_float
+
+_LONGEST_DELAY = 1e300
 
 
 def check_names(blueprint: Blueprint, scope: Scope) -> None:
@@ -23,6 +26,7 @@ def check_names(blueprint: Blueprint, scope: Scope) -> None:
             check_state_function(dynamics.initial, blueprint, scope)
     else:
         _check_rules(dynamics, blueprint, scope)
+    _check_timers(blueprint, scope)
     with located("down"):
         check_state_function(blueprint.down, blueprint, scope)
     for name, label in blueprint.labels.items():
@@ -69,9 +73,26 @@ def _check_rules(dynamics: Rules, blueprint: Blueprint, scope: Scope) -> None:
 def _check_event(event: Event, blueprint: Blueprint, scope: Scope, variables: list[str]) -> None:
     if event.schedule is None:
         scope.check(event.weight, [*variables, TIME])
-    else:
+        return
+    scope.check(event.weight, variables)
+    if event.after is None:
         _check_known("schedule", [event.schedule], blueprint.schedules)
-        scope.check(event.weight, variables)
+        return
+    with located("after"):
+        delay = scope.exact(event.after)
+    if not 1 / _LONGEST_DELAY < delay < _LONGEST_DELAY:
+        raise ModelError(f"after is {to_float(delay):g}. Give a positive, finite time.")
+
+
+def _check_timers(blueprint: Blueprint, scope: Scope) -> None:
+    delays: dict[str | None, Fraction] = {}
+    for event in blueprint.events:
+        delay = event.after and scope.exact(event.after)
+        if delay and delays.setdefault(event.schedule, delay) != delay:
+            raise ModelError(
+                f"the transitions named {quoted(event.name)} share one clock, but their times "
+                "`after` differ. Give them the same time, or names of their own."
+            )
 
 
 def _check_known(kind: str, names: Collection[str], known: Collection[str]) -> None:

@@ -66,6 +66,14 @@ def read_duration(
         return Duration(value if key == rivals[0] else template("1 / mean", mean=value))
 
 
+def read_time(given: Any) -> Duration:
+    """A distribution, or else the mean of an exponential time."""
+    if isinstance(given, Mapping):
+        return read_distribution(validate.table(given))
+    mean = parse(given)
+    return Duration(template("1 / mean", mean=mean), keys=(("its mean", mean),))
+
+
 _DISTRIBUTION_KEYS = {
     "moments": ("mean", "sd"),
     "erlang": ("mean", "phases"),

@@ -8,10 +8,13 @@ from ctmc.chain.blueprint import Schedule
 from ctmc.components.phase_type import MAX_PHASES, coxian
 from ctmc.components.repairs import Job, Workshop
 from ctmc.components.rule_set import Change, RuleSet
+from ctmc.components.spares import Store
 from ctmc.components.specification import Component, Mode, ProofTest
 from ctmc.components.system import System
 from ctmc.errors import LimitError, MeasureError, quoted
 from ctmc.expressions import ONE, ZERO, Expr, Name, Number, apply, template
+
+_AWAITING = "_awaiting_part"
 
 
 class Bank:
@@ -20,20 +23,21 @@ class Bank:
     def __init__(
         self, rule_set: RuleSet, system: System, component: Component, name: str, count: int
     ) -> None:
-        self.rule_set, self.component, self.name = rule_set, component, name
+        self.rule_set, self.component, self.name, self.count = rule_set, component, name, count
         self.lives = [coxian(mode.life, system.scope) for mode in component.modes]
         self.jobs: dict[str, Job] = {}
         self.workshops: dict[str, Workshop] = {}
+        self.stores: dict[str, Store] = {}
         self.failed: dict[tuple[str, str], str] = {}  # by mode, and by how it stands
         returned = partial(Bank._returned, self)
         for mode in component.modes:
-            kinds = [""] * bool(mode.repair or not mode.test) + ["_hidden"] * bool(mode.test)
-            for kind in kinds + ["_missed"] * bool(mode.test and mode.test.coverage):
+            for kind in _standings(mode):
                 self.failed[mode.name, kind] = rule_set.variable(f"{name}_{mode.name}{kind}", count)
             if mode.repair:
                 phases, known = coxian(mode.repair, system.scope), self.failed[mode.name, ""]
                 event = self.event(mode)
                 self.jobs[mode.name] = Job(event, known, count, mode.repair.rate, phases, returned)
+                self._charge(mode, "repair", ONE)
         ages = list(product(*(range(len(life.finish)) for life in self.lives)))
         if len(ages) > MAX_PHASES:
             raise LimitError(f"its lives have over {MAX_PHASES} phases together. Use fewer.")
@@ -55,6 +59,17 @@ class Bank:
                 places = apply("-", places, Name(self.unswitched))
             self.running = apply("min", self.working, places)
 
+    @property
+    def seen(self) -> Expr:
+        """How many units the structure counts as working."""
+        safe = {mode.name for mode in self.component.modes if mode.is_safe}
+        tripped = (Name(variable) for (mode, _), variable in self.failed.items() if mode in safe)
+        return apply("+", self.running, *tripped)
+
+    def draw_on(self, mode: Mode, store: Store) -> None:
+        self.stores[mode.name] = store
+        store.enlist(self.failed[mode.name, _AWAITING], partial(self._admit, mode))
+
     def event(self, mode: Mode) -> str:
         return self.component.name + ("" if mode.name == "failed" else f".{mode.name}")
 
@@ -62,17 +77,19 @@ class Bank:
         """Units fail only where `allowed`; those in place run under `load` only where `awake`."""
         waiting = apply("-", self.working, self.running)
         for position, mode in enumerate(self.component.modes):
+            if mode.calendar:
+                continue
+            # An age is counted in running hours, whatever the load.
+            stress, standby = (ONE, ZERO) if mode.is_planned else (load, self.component.standby)
             life, alone = self.lives[position], template("1 - beta", beta=mode.common_cause)
-            idle = template(
-                "s * alone * rate", s=self.component.standby, alone=alone, rate=mode.life.rate
-            )
+            idle = template("s * alone * rate", s=standby, alone=alone, rate=mode.life.rate)
             for age, units, leave in self._by_age():
                 guard = template("units > 0 and allowed", units=units, allowed=allowed)
                 rate = partial(
                     template,
                     "units * (load * alone * k * rate if awake else idle)",
                     units=units,
-                    load=load,
+                    load=stress,
                     alone=alone,
                     rate=mode.life.rate,
                     awake=awake,
@@ -85,12 +102,15 @@ class Bank:
                         f"{self.event(mode)}.age", guard, weight, Change(leave).add(older, 1)
                     )
                 if life.finish[phase] or awake != ONE:
-                    for chance, change in self._switchings(waiting, leave):
+                    stays = mode.is_planned and not mode.repair
+                    for chance, change in (
+                        [(ONE, leave)] if stays else self._switchings(waiting, leave)
+                    ):
                         weight = template(
                             "p * rate", p=chance, rate=rate(k=Number(life.finish[phase]), idle=idle)
                         )
                         self._write_failure(mode, guard, weight, change)
-            if self.running != self.working and self.component.standby != ZERO:
+            if self.running != self.working and standby != ZERO:
                 guard = template("waiting > 0 and allowed", waiting=waiting, allowed=allowed)
                 self._write_failure(mode, guard, apply("*", waiting, idle), Change())
         if self.unswitched and self.component.switch_repair is not None:
@@ -112,15 +132,40 @@ class Bank:
                     self.fail(change, mode, "", total)
                 else:
                     self._returned(change, total)
+                    self._charge(mode, label, total)
                 name = f"{self.name}_{mode.name}_{label}"
                 self.rule_set.schedules[name] = schedule
                 self.rule_set.rule(
                     f"{self.event(mode)}.{label}", apply(">", total, ZERO), ONE, change, name
                 )
 
+    def write_overhauls(self, place: int, banks: int) -> None:
+        """An overhaul takes every unit that no repair is due for."""
+        work = self.component.preventive
+        if work is None or work.calendar is None:
+            return
+        repaired = {mode.name for mode in self.component.modes if mode.repair}
+        left = [
+            variable
+            for (mode, kind), variable in self.failed.items()
+            if mode not in repaired or kind in ("_hidden", "_missed")
+        ]
+        taken = apply("+", self.working, *map(Name, left))
+        change = Change(
+            dict.fromkeys(filter(None, [*left, *self.ages.values(), self.unswitched]), ZERO)
+        )
+        self.fail(change, work, "", taken)
+        name = f"{self.name}_{work.name}"
+        self.rule_set.schedules[name] = test_schedules(work.calendar, place, banks)["test"]
+        self.rule_set.rule(f"{self.event(work)}.start", apply(">", taken, ZERO), ONE, change, name)
+
     def fail(self, change: Change, mode: Mode, kind: str, amount: Expr) -> None:
-        if kind == "" and mode.repair:
-            self.workshops[mode.name].admit(change, self.jobs[mode.name], amount)
+        if kind == "" and mode.stock:
+            self.stores[mode.name].ask(change, self.failed[mode.name, _AWAITING], amount)
+        elif kind == "" and mode.repair:
+            self._admit(mode, change, amount)
+        elif mode.is_planned:
+            self._charge(mode, "start", amount)
         else:
             change.add(self.failed[mode.name, kind], amount)
 
@@ -128,12 +173,22 @@ class Bank:
         self.fail(change, mode, kind, self.working)
         change.update(dict.fromkeys(filter(None, [*self.ages.values(), self.unswitched]), ZERO))
 
+    def _admit(self, mode: Mode, change: Change, amount: Expr) -> None:
+        self.workshops[mode.name].admit(change, self.jobs[mode.name], amount)
+
+    def _charge(self, mode: Mode, event: str, units: Expr) -> None:
+        """Staggered banks share their events' names, so theirs must be plain amounts."""
+        if mode.cost is not None:
+            amount = template("n * cost", n=units if self.count > 1 else 1, cost=mode.cost)
+            self.rule_set.costs[f"{self.event(mode)}.{event}"] = amount
+
     def _write_failure(self, mode: Mode, guard: Expr, rate: Expr, start: Change) -> None:
         for kind, share in outcomes(mode):
             change = Change(start)
             self.fail(change, mode, kind, ONE)
+            event = "start" if mode.is_planned else "fail"
             self.rule_set.rule(
-                f"{self.event(mode)}.fail", guard, template("a * b", a=share, b=rate), change
+                f"{self.event(mode)}.{event}", guard, template("a * b", a=share, b=rate), change
             )
 
     def _by_age(self) -> Iterator[tuple[tuple[int, ...], Expr, Change]]:
@@ -156,6 +211,17 @@ class Bank:
         """A repaired unit takes a place that a failed switch left empty."""
         if self.unswitched:
             change[self.unswitched] = template("max(n - k, 0)", n=Name(self.unswitched), k=amount)
+
+
+def _standings(mode: Mode) -> list[str]:
+    """How a unit that is out in this mode can stand. The plain name is for one that is known."""
+    kinds = {
+        "": mode.repair or not (mode.test or mode.is_planned),
+        "_hidden": mode.test,
+        "_missed": mode.test and mode.test.coverage,
+        _AWAITING: mode.stock,
+    }
+    return [kind for kind, can_be in kinds.items() if can_be]
 
 
 def test_schedules(test: ProofTest, place: int, banks: int) -> dict[str, Schedule]:

@@ -3,14 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ctmc.chain.blueprint import Blueprint, Rule, Rules
+from ctmc import validate
+from ctmc.chain.blueprint import Blueprint, Reward, Rule, Rules
 from ctmc.chain.exploration.program import max_states
 from ctmc.components.failures import Bank, outcomes
+from ctmc.components.phase_type import coxian
 from ctmc.components.repairs import Workshop
-from ctmc.components.rule_set import Change, RuleSet
-from ctmc.components.specification import Component, Lifetime
+from ctmc.components.rule_set import Change, RuleSet, rewritten
+from ctmc.components.spares import Store
+from ctmc.components.specification import COST, Component, Lifetime
 from ctmc.components.system import System
-from ctmc.errors import LimitError, ModelError, NoChain, quoted
+from ctmc.errors import LimitError, ModelError, NoChain, located, quoted
 from ctmc.expressions import ONE, TIME, ZERO, Expr, Name, apply, substitute, template
 
 MAX_STAGGERED = 32
@@ -28,14 +31,19 @@ def blueprint_of(
     for component in components:
         name = component.name
         banks[name] = _banks(rule_set, system, component)
-        working[name] = apply("+", *(bank.running for bank in banks[name]))
+        working[name] = apply("+", *(bank.seen for bank in banks[name]))
+        if component.model:
+            with located(f"component {quoted(name)}"):
+                working[name] = system.shared.nested[name].write(rule_set, system.counts[name])
         if component.lifetime:
             failed = Name(rule_set.variable(f"{name}_failed", system.counts[name]))
             working[name] = template("n - failed", n=system.counts[name], failed=failed)
         if component.backs_up and component.switch_failure != ZERO:
             stuck = Name(rule_set.variable(f"{name}_unswitched", 1))
             working[name] = apply("if", stuck, ZERO, working[name])
-    workshops = _workshops(rule_set, system, [b for group in banks.values() for b in group], queue)
+    every_bank = [bank for group in banks.values() for bank in group]
+    workshops = _workshops(rule_set, system, every_bank, queue)
+    stores = _stores(rule_set, system, every_bank)
     structure = system.structure if whole else None
     up = ONE if structure is None else system.condition(structure, working)
     allowed = ONE if system.fail_while_down else up
@@ -47,14 +55,25 @@ def blueprint_of(
             _write_component(rule_set, system, component, banks[component.name], working, allowed)
     for workshop in workshops:
         workshop.write_rules()
+    for store in stores:
+        store.write_rules()
     for component in components:
         if component.backs_up and component.switch_failure != ZERO:
             _write_takeover(rule_set, component, system.condition(component.backs_up, working))
+    formulas = working | {store.name: store.on_shelf for store in stores}
+    if names is None or not system.exposed.isdisjoint(names):
+        _write_environment(rule_set, system, formulas)
     rules = Rules(
         tuple(rule_set.variables.values()), tuple(rule_set.rules), rest_name="all working"
     )
-    down = None if structure is None else apply("not", up)
-    return Blueprint(rules, down, schedules=rule_set.schedules, formulas=working)
+    costs = Reward(apply("+", *rule_set.running_costs), rule_set.costs)
+    return Blueprint(
+        rules,
+        down=None if structure is None else apply("not", up),
+        rewards={COST: costs} if rule_set.costs or rule_set.running_costs else {},
+        schedules=rule_set.schedules,
+        formulas=formulas,
+    )
 
 
 def check_size(system: System, names: list[str]) -> None:
@@ -70,9 +89,16 @@ def check_size(system: System, names: list[str]) -> None:
 
 def _banks(rule_set: RuleSet, system: System, component: Component) -> list[Bank]:
     name, count = component.name, system.counts[component.name]
-    if component.lifetime:
+    if not component.modes:
         return []
-    if not any(mode.test and mode.test.staggered for mode in component.modes):
+    work = component.preventive
+    if work and not work.calendar and any(mode.test for mode in component.modes):
+        raise NoChain(
+            f"component {quoted(name)}: a unit with a hidden failure is still renewed at its age, "
+            "and no chain here keeps that age. Renew it by the calendar, or ask for what "
+            "simulation gives."
+        )
+    if not component.is_staggered:
         return [Bank(rule_set, system, component, name, count)]
     if count > MAX_STAGGERED:
         raise LimitError(
@@ -103,6 +129,35 @@ def _workshops(
     return workshops
 
 
+def _stores(rule_set: RuleSet, system: System, banks: list[Bank]) -> list[Store]:
+    stores = []
+    for name, stock in system.stocks.items():
+        users = [(bank, m) for bank in banks for m in bank.component.modes if m.stock == name]
+        if not users:
+            continue
+        size, lead = system.stock_sizes[name], stock.lead_time
+        units = sum({bank.name: bank.count for bank, _ in users}.values())
+        stores.append(Store(rule_set, name, size, units, lead.rate, coxian(lead, system.scope)))
+        for bank, mode in users:
+            bank.draw_on(mode, stores[-1])
+    return stores
+
+
+def _write_environment(rule_set: RuleSet, system: System, formulas: Mapping[str, Expr]) -> None:
+    """The user's own variables and rules, which may read the components but not set them."""
+    environment = system.shared.environment
+    for name in rule_set.schedules.keys() & system.shared.schedules.keys():
+        raise ModelError(f"schedule {quoted(name)}: a component has one of that name. Rename it.")
+    rule_set.schedules.update(system.shared.schedules)
+    for variable in environment.variables:
+        rule_set.declare(variable)
+    for rule in environment.rules:
+        with located(rule.place):
+            for name, _ in rule.updates:
+                validate.choice("variable", name, system.variables)
+        rule_set.rules.append(rewritten(rule, formulas))
+
+
 def _write_component(
     rule_set: RuleSet,
     system: System,
@@ -123,6 +178,7 @@ def _write_component(
     for place, bank in enumerate(banks):
         bank.write_failures(allowed, awake, load)
         bank.write_tests(place, len(banks))
+        bank.write_overhauls(place, len(banks))
     left = apply("+", *(bank.working for bank in banks))
     guard = template("left > 0 and allowed", left=left, allowed=allowed)
     for mode in component.modes:

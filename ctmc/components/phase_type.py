@@ -1,6 +1,7 @@
 """Life and repair times that are not exponential, as a series of exponential phases (Cox, 1955)."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
@@ -46,10 +47,10 @@ class NoFit(LimitError, MeasureError):
     """The distribution is valid, but no phases stand in for it, so the model has no chain."""
 
 
-def check_duration(duration: Duration, scope: Scope) -> None:
+def check_duration(duration: Duration, scope: Scope, variables: Collection[str] = ()) -> None:
     """Raise for bad values. A declared time is not fitted here, since it may never need phases."""
     for key, expression in duration.keys:
-        if scope.varies(expression):
+        if scope.varies(expression) or not expression.names.isdisjoint(variables):
             continue
         value, may_be_zero = scope.exact(expression), key in ("min", "low")
         if value < 0 or (value == 0 and not may_be_zero):

@@ -2,22 +2,29 @@
 
 from collections.abc import Mapping
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any
 
 from ctmc import validate
 from ctmc.components.durations import (
     WEIBULL_KEYS,
+    Duration,
     expression_in,
     read_duration,
+    read_time,
     read_weibull,
 )
 from ctmc.components.specification import (
+    EFFECTS,
+    PREVENTIVE,
     SPARES,
     STRUCTURE_FUNCTIONS,
     Component,
     Lifetime,
     Mode,
     ProofTest,
+    Stock,
+    SubModel,
 )
 from ctmc.errors import ModelError, located, quoted
 from ctmc.expressions import ONE, ZERO, Expr, check_identifier, parse, template
@@ -32,9 +39,14 @@ _MODE_KEYS = (
     "repair_time",
     "crew",
     "common_cause",
+    "cost",
+    "spares",
+    "effect",
     "test_interval",
     *_TEST_KEYS,
 )
+_REPAIR_KEYS = ("repair", "mttr", "repair_time")
+_PREVENTIVE_KEYS = ("age", "every", "first", "staggered", "phases", "crew", "cost", *_REPAIR_KEYS)
 _DEPENDENCE_KEYS = ("active", "standby", "backs_up", "switch_failure", "switch_repair")
 _IMPROVEMENT_KEYS = ("spare", "hazard_factor", "scale_factor")
 _COMPONENT_KEYS = (
@@ -42,6 +54,10 @@ _COMPONENT_KEYS = (
     "modes",
     "weibull",
     "load_sharing",
+    "capacity",
+    "preventive",
+    "model",
+    "parameters",
     *_MODE_KEYS,
     *_DEPENDENCE_KEYS,
     *_IMPROVEMENT_KEYS,
@@ -49,8 +65,41 @@ _COMPONENT_KEYS = (
 
 
 def read_component(name: str, declared: Mapping[str, Any]) -> Component:
-    given = deepcopy(validate.table(declared, _COMPONENT_KEYS))
+    """The value of `model`, if there is one, is a Declaration."""
+    given = validate.table(declared, _COMPONENT_KEYS)
+    given = {key: value if key == "model" else deepcopy(value) for key, value in given.items()}
     check_identifier(name, "component")
+    component = _sub_model(name, given) if "model" in given else _like_units(name, given)
+    return replace(component, keys=given, capacity=expression_in(given, "capacity"))
+
+
+def read_stock(declared: Any) -> Stock:
+    given = validate.table(declared, ("stock", "lead_time"), ("stock", "lead_time"))
+    with located("lead_time"):
+        lead_time = read_time(given["lead_time"])
+    return Stock(expression_in(given, "stock") or ZERO, lead_time, deepcopy(given))
+
+
+def _sub_model(name: str, given: Mapping[str, Any]) -> Component:
+    for key in sorted(given.keys() - {"model", "count", "capacity", "parameters"}):
+        raise ModelError(
+            f"a model fails and is repaired as it declares itself, so it takes no {key}. Move "
+            "that into the model."
+        )
+    with located("parameters"):
+        values = validate.table(given.get("parameters", {}))
+        inner = given["model"]
+        for key in values:
+            validate.choice("parameter", key, [*inner.parameters, *inner.unset])
+        model = SubModel(inner, {key: expression_in(values, key) or ZERO for key in values})
+    count = expression_in(given, "count") or ONE
+    return Component(name, given, count, count, model=model)
+
+
+def _like_units(name: str, declared: Mapping[str, Any]) -> Component:
+    given = {key: value for key, value in declared.items() if key != "capacity"}
+    if "parameters" in given:
+        raise ModelError("parameters sets those of a `model`, and none is given. Add one.")
     count = expression_in(given, "count") or ONE
     if validate.one_of(given, "weibull", "modes", "rate", "mttf", "life") == "weibull":
         for key in given.keys() - {"count", "weibull", *_IMPROVEMENT_KEYS}:
@@ -61,7 +110,8 @@ def read_component(name: str, declared: Mapping[str, Any]) -> Component:
         with located("weibull"):
             shape, rate = read_weibull(validate.table(given["weibull"], WEIBULL_KEYS))
         return Component(name, given, count, count, lifetime=_lifetime(shape, rate, given))
-    modes = _modes(given)
+    stocks: dict[str, Stock] = {}
+    modes = _modes(name, given, stocks)
     if given.keys() <= {"count", "rate", "mttf", *_IMPROVEMENT_KEYS}:
         lifetime = _lifetime(ONE, modes[0].life.rate, given)
         return Component(name, given, count, count, lifetime=lifetime)
@@ -70,6 +120,9 @@ def read_component(name: str, declared: Mapping[str, Any]) -> Component:
             f"{key} is for a unit with just a rate or a weibull law. "
             "Give this one a spare with count, active and standby, or change its rates."
         )
+    if "preventive" in given:
+        with located("preventive"):
+            modes += (_preventive(given, modes),)
     _check_standby(given, modes)
     standby = given.get("standby", 0)
     with located("standby"):
@@ -87,6 +140,7 @@ def read_component(name: str, declared: Mapping[str, Any]) -> Component:
         switch_failure=expression_in(given, "switch_failure") or ZERO,
         switch_repair=expression_in(given, "switch_repair"),
         load_sharing=expression_in(given, "load_sharing") or ZERO,
+        stocks=stocks,
     )
 
 
@@ -99,8 +153,15 @@ def _check_standby(given: Mapping[str, Any], modes: tuple[Mode, ...]) -> None:
         )
     for key in given.keys() & set(_DEPENDENCE_KEYS) if not waits else ():
         raise ModelError(f"{key} has no effect, as no unit waits. Add active or backs_up.")
-    if waits and any(mode.test and mode.test.staggered for mode in modes):
-        raise ModelError("staggered tests need units that all run. Drop staggered, or the standby.")
+    if waits and any(mode.dates and mode.dates.staggered for mode in modes):
+        raise ModelError(
+            "staggered tests and overhauls need units that all run. Drop staggered, or the standby."
+        )
+    if (waits or "load_sharing" in given) and any(mode.is_safe for mode in modes):
+        raise ModelError(
+            f"a safe failure leaves its channel voting, so it cannot go with "
+            f"{waits or 'load_sharing'}. Drop one of the two."
+        )
 
 
 def _lifetime(shape: Expr, rate: Expr, given: Mapping[str, Any]) -> Lifetime:
@@ -110,16 +171,19 @@ def _lifetime(shape: Expr, rate: Expr, given: Mapping[str, Any]) -> Lifetime:
     return Lifetime(shape, rate, expression_in(given, "hazard_factor") or ONE, spare)
 
 
-def _modes(given: Mapping[str, Any]) -> tuple[Mode, ...]:
-    """The component's own mode keys are its one mode, or else defaults for all of its modes."""
+def _modes(component: str, given: Mapping[str, Any], stocks: dict[str, Stock]) -> tuple[Mode, ...]:
+    """The component's own mode keys are its one mode, or else defaults for all of its modes.
+    A stock that is written out in place of a name is added to `stocks`."""
     shared = {key: given[key] for key in _MODE_KEYS if key in given}
+    shared = _with_named_stock(shared, f"{component}_spares", stocks)
     if "modes" not in given:
         return (_mode("failed", shared),)
     modes = []
     for name, own in validate.table(given["modes"]).items():
         with located(f"mode {quoted(name)}"):
             own = validate.table(own, _MODE_KEYS)
-            rivals = {"repair", "mttr", "repair_time"}
+            own = _with_named_stock(own, f"{component}_{name}_spares", stocks)
+            rivals = set(_REPAIR_KEYS)
             inherited = {
                 k: v for k, v in shared.items() if not (k in rivals and rivals & own.keys())
             }
@@ -129,12 +193,21 @@ def _modes(given: Mapping[str, Any]) -> tuple[Mode, ...]:
     return tuple(modes)
 
 
+def _with_named_stock(given: dict[str, Any], name: str, stocks: dict[str, Stock]) -> dict[str, Any]:
+    if isinstance(given.get("spares", ""), str):
+        return given
+    with located("spares"):
+        stocks[name] = read_stock(given["spares"])
+    return given | {"spares": name}
+
+
 def _mode(name: str, given: Mapping[str, Any]) -> Mode:
     life = read_duration(given, ("rate", "mttf", "life"), required=True)
-    repair = read_duration(given, ("repair", "mttr", "repair_time"), required=False)
+    repair = read_duration(given, _REPAIR_KEYS, required=False)
     assert life is not None
-    if "crew" in given and repair is None:
-        raise ModelError("it has a crew but no repair. Add repair, mttr or repair_time.")
+    for key, what in (("crew", "a crew"), ("spares", "spares"), ("cost", "a cost")):
+        if key in given and repair is None and not (key == "cost" and "test_interval" in given):
+            raise ModelError(f"it has {what} but no repair. Add repair, mttr or repair_time.")
     if "common_cause" in given and life.distribution != "exponential":
         raise ModelError("common_cause needs a constant failure rate. Give it a mode of its own.")
     test, interval = None, expression_in(given, "test_interval")
@@ -145,4 +218,48 @@ def _mode(name: str, given: Mapping[str, Any]) -> Mode:
     for key in given.keys() & set(_TEST_KEYS) if test is None else ():
         raise ModelError(f"{key} needs a test_interval. Add one.")
     crew = validate.text("crew", given["crew"]) if "crew" in given else None
-    return Mode(name, life, repair, crew, expression_in(given, "common_cause") or ZERO, test)
+    return Mode(
+        name,
+        life,
+        repair,
+        crew,
+        common_cause=expression_in(given, "common_cause") or ZERO,
+        test=test,
+        cost=expression_in(given, "cost"),
+        stock=given.get("spares"),
+        effect=validate.choice("effect", given["effect"], EFFECTS) if "effect" in given else None,
+    )
+
+
+def _preventive(component: Mapping[str, Any], modes: tuple[Mode, ...]) -> Mode:
+    given = validate.table(component["preventive"], _PREVENTIVE_KEYS)
+    if any(mode.name == PREVENTIVE for mode in modes):
+        raise ModelError("a failure mode has the same name. Rename that mode.")
+    if "age" in given and "every" in given:
+        raise ModelError("it goes by age or by the calendar, not by both. Keep age, or every.")
+    by_age = validate.one_of(given, "age", "every") == "age"
+    for key in sorted(given.keys() & ({"first", "staggered"} if by_age else {"phases"})):
+        raise ModelError(f"{key} goes with {'every' if by_age else 'age'}. Leave it out.")
+    work = read_duration(given, _REPAIR_KEYS, required=False)
+    if "crew" in given and work is None:
+        raise ModelError("it has a crew but takes no time. Add repair, mttr or repair_time.")
+    crew = given.get("crew", component.get("crew")) if work else None
+    life, calendar = Duration(ZERO), None
+    if age := expression_in(given, "age"):
+        pace = template("1 / age", age=age)
+        life = Duration(pace, "fixed", ONE, expression_in(given, "phases"), (("age", age),))
+    else:
+        every, first = (expression_in(given, key) for key in ("every", "first"))
+        staggered = validate.flag("staggered", given.get("staggered", False))
+        calendar = ProofTest(every or ZERO, first, None, None, staggered)
+    return Mode(
+        PREVENTIVE,
+        life,
+        work,
+        crew=None if crew is None else validate.text("crew", crew),
+        common_cause=ZERO,
+        test=None,
+        cost=expression_in(given, "cost"),
+        is_planned=True,
+        calendar=calendar,
+    )

@@ -1,10 +1,11 @@
 """A rule model under construction."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 from ctmc.chain.blueprint import Event, Rule, Schedule, Variable
 from ctmc.errors import ModelError, quoted
-from ctmc.expressions import ZERO, Expr, Name, number, template
+from ctmc.expressions import ZERO, Expr, Name, number, substitute, template
 
 
 class Change(dict[str, Expr]):
@@ -23,14 +24,20 @@ class RuleSet:
     variables: dict[str, Variable] = field(default_factory=dict)
     rules: list[Rule] = field(default_factory=list)
     schedules: dict[str, Schedule] = field(default_factory=dict)
+    costs: dict[str, Expr] = field(default_factory=dict)  # by event
+    running_costs: list[Expr] = field(default_factory=list)
 
-    def variable(self, name: str, most: int) -> str:
+    def variable(self, name: str, most: int, initial: int = 0) -> str:
+        return self.declare(Variable(name, ZERO, number(most), number(initial)))
+
+    def declare(self, variable: Variable) -> str:
+        name = variable.name
         if name in self.variables:
             raise ModelError(
                 f"two parts of the model would both be called {quoted(name)}. "
-                "Rename a component, a mode or a crew."
+                "Rename a component, a mode, a crew or a variable."
             )
-        self.variables[name] = Variable(name, ZERO, number(most), ZERO)
+        self.variables[name] = variable
         return name
 
     def rule(
@@ -40,3 +47,18 @@ class RuleSet:
         self.rules.append(
             Rule(Event(name, weight, schedule), guard, updates, f"event {quoted(name)}")
         )
+
+
+def rewritten(rule: Rule, values: Mapping[str, Expr]) -> Rule:
+    """With `values` in place of those names, in all that it reads."""
+    return replace(
+        rule,
+        event=rewritten_event(rule.event, values),
+        guard=substitute(rule.guard, values),
+        updates=tuple((name, substitute(value, values)) for name, value in rule.updates),
+    )
+
+
+def rewritten_event(event: Event, values: Mapping[str, Expr]) -> Event:
+    after = event.after and substitute(event.after, values)
+    return replace(event, weight=substitute(event.weight, values), after=after)

@@ -9,6 +9,9 @@ from ctmc.expressions import ZERO, Expr
 
 SPARES = ("hot", "cold_aged", "cold_new", "cold")
 POLICIES = ("preemptive", "priority", "fcfs")
+EFFECTS = ("dangerous", "safe")
+PREVENTIVE = "preventive"  # the name of the planned mode
+COST, CAPACITY = "cost", "capacity"  # the rewards that components define
 STRUCTURE_FUNCTIONS = dict.fromkeys(("series", "parallel", "at_least"))
 
 
@@ -23,12 +26,43 @@ class ProofTest:
 
 @dataclass(frozen=True)
 class Mode:
+    """A way for a unit to be out of service. Preventive work is the one that `is_planned`: it comes
+    by a `calendar`, or else at the end of a fixed life. With no repair, it takes no time."""
+
     name: str
     life: Duration
     repair: Duration | None
     crew: str | None
     common_cause: Expr
     test: ProofTest | None
+    cost: Expr | None = None
+    stock: str | None = None  # from which each repair takes a part
+    effect: str | None = None  # the structure does not see a "safe" failure
+    is_planned: bool = False
+    calendar: ProofTest | None = None
+
+    @property
+    def dates(self) -> ProofTest | None:
+        return self.test or self.calendar
+
+    @property
+    def is_safe(self) -> bool:
+        return self.effect == "safe"
+
+
+@dataclass(frozen=True)
+class Stock:
+    size: Expr
+    lead_time: Duration
+    keys: Mapping[str, Any] = field(compare=False)  # as the user gave them
+
+
+@dataclass(frozen=True)
+class SubModel:
+    """`declared` is a Declaration. `parameters` set some of its own, from the outer model's."""
+
+    declared: Any
+    parameters: Mapping[str, Expr]
 
 
 @dataclass(frozen=True)
@@ -43,7 +77,7 @@ class Lifetime:
 
 @dataclass(frozen=True)
 class Component:
-    """It has either `modes` or a `lifetime`. The structure sees `active` copies of it."""
+    """It has `modes`, a `lifetime` or a `model`. The structure sees `active` copies of it."""
 
     name: str
     keys: Mapping[str, Any] = field(compare=False)  # as the user gave them
@@ -56,11 +90,24 @@ class Component:
     switch_failure: Expr = ZERO
     switch_repair: Expr | None = None
     load_sharing: Expr = ZERO
+    capacity: Expr | None = None
+    stocks: Mapping[str, Stock] = field(default_factory=dict)  # those declared within it
+    model: SubModel | None = None
 
     @property
     def recovers(self) -> bool:
-        mended = any(mode.repair or mode.test for mode in self.modes)
+        if self.model:
+            return bool(self.model.declared.recovers)
+        mended = any(mode.repair or mode.test or mode.is_planned for mode in self.modes)
         return mended or self.switch_repair is not None
+
+    @property
+    def is_staggered(self) -> bool:
+        return any(mode.dates and mode.dates.staggered for mode in self.modes)
+
+    @property
+    def preventive(self) -> Mode | None:
+        return next((mode for mode in self.modes if mode.is_planned), None)
 
 
 @dataclass(frozen=True)

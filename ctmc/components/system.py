@@ -1,19 +1,32 @@
 """Components, crews and a structure under given parameters: checked, counted and grouped."""
 
 import math
-from collections.abc import Collection, Mapping
-from fractions import Fraction
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 
-from ctmc.components.phase_type import check_duration
-from ctmc.components.specification import Component, Crew, Lifetime, Mode
+from ctmc.chain.blueprint import Rules, Schedule
+from ctmc.components.admission import Inspector
+from ctmc.components.durations import Duration
+from ctmc.components.nested import Nested
+from ctmc.components.specification import Component, Crew, Lifetime, Stock, durations
 from ctmc.components.structure import Gate, condition_of, gate_of
 from ctmc.errors import LimitError, MeasureError, ModelError, located, quoted, unknown
-from ctmc.expressions import TIME, Expr, Scope, number, to_float
+from ctmc.expressions import Expr, Scope, number
 
 MAX_COUNT = 100_000
-SHAPES = (Fraction("0.05"), Fraction(100))
-_LARGEST_RATE = 1e300
+
+
+@dataclass(frozen=True)
+class Shared:
+    """What components draw on. The `environment` is the user's own variables and rules, and
+    `nested` has each component that is a model."""
+
+    crews: Mapping[str, Crew]
+    stocks: Mapping[str, Stock]
+    environment: Rules
+    schedules: Mapping[str, Schedule]
+    nested: Mapping[str, Nested]
 
 
 class System:
@@ -22,30 +35,43 @@ class System:
     def __init__(
         self,
         components: Mapping[str, Component],
-        crews: Mapping[str, Crew],
+        shared: Shared,
         structure: Expr | None,
         fail_while_down: bool,
         scope: Scope,
         phased: Collection[str] = (),
         by_phase: Mapping[str, Scope] | None = None,
     ) -> None:
-        self.components, self.crews, self.scope = components, crews, scope
+        self.components, self.shared, self.scope = components, shared, scope
+        self.crews, self.stocks = shared.crews, shared.stocks
+        self.variables = [variable.name for variable in shared.environment.variables]
         self.structure, self.fail_while_down, self._phased = structure, fail_while_down, phased
         self.counts: dict[str, int] = {}
         self.copies: dict[str, int] = {}
         self.primaries: dict[str, Gate] = {}
-        self.limits: dict[Expr, float] = {}  # each value that must lie from 0 to such a limit
-        self.crew_sizes = {name: self._crew_size(name, crew) for name, crew in crews.items()}
+        self._inspector = Inspector(scope, self.variables)
+        self.limits, self.varies = self._inspector.limits, self._inspector.varies
+        self.crew_sizes = {name: self._crew_size(name, crew) for name, crew in self.crews.items()}
+        self.stock_sizes = {name: self._stock_size(name, s) for name, s in self.stocks.items()}
         for name, component in components.items():
             with located(f"component {quoted(name)}"):
                 self._admit(component)
-        if structure is not None:
-            self._check_structure()
         for place, own in (by_phase or {}).items():
             with located(place):
-                phase = System(components, crews, structure, fail_while_down, own, phased)
+                phase = System(components, shared, structure, fail_while_down, own, phased)
+                if structure is not None:
+                    phase.gate  # noqa: B018
             for name, size in phase.crew_sizes.items():
                 self.crew_sizes[name] = min(self.crew_sizes[name], size)
+
+    def part(
+        self,
+        components: Mapping[str, Component],
+        structure: Expr | None,
+        fail_while_down: bool = True,
+    ) -> "System":
+        """Some whole modules of it, as a system of their own."""
+        return System(components, self.shared, structure, fail_while_down, self.scope)
 
     @cached_property
     def gate(self) -> Gate:
@@ -86,10 +112,53 @@ class System:
             if sum(self.counts[name] for name in names) > self.crew_sizes[crew]
         }
 
+    def times_of(self, name: str) -> Iterator[Duration]:
+        """The component's lives and repairs, and the lead times of its parts."""
+        component = self.components[name]
+        yield from (duration for *_, duration in durations([component]))
+        yield from (self.stocks[mode.stock].lead_time for mode in component.modes if mode.stock)
+
+    def users_of(self, stock: str) -> list[str]:
+        return [c.name for c in self.components.values() if any(m.stock == stock for m in c.modes)]
+
+    @cached_property
+    def exposed(self) -> set[str]:
+        """The components whose times depend on the user's variables, or that their rules read."""
+        read = {name for rule in self.shared.environment.rules for name in rule.names}
+        found = {name for stock in read & self.stocks.keys() for name in self.users_of(stock)}
+        for name, component in self.components.items():
+            rates = [time.rate for time in self.times_of(name)]
+            rates += [component.lifetime.rate] if component.lifetime else []
+            if name in read or any(rate.names.intersection(self.variables) for rate in rates):
+                found.add(name)
+        return found
+
+    @property
+    def has_timers(self) -> bool:
+        is_timed = any(rule.event.after for rule in self.shared.environment.rules)
+        return bool(is_timed and self.exposed) or any(each.has_timers for each in self._nested)
+
+    @property
+    def falls_by_jumps(self) -> bool:
+        """Whether a unit may go out of service at a date or by a timer, and not at a rate."""
+        plans = (component.preventive for component in self.components.values())
+        return any(work and work.calendar and work.repair for work in plans) or any(
+            each.has_jumps for each in self._nested
+        )
+
+    @property
+    def _nested(self) -> list[Nested]:
+        return [each for name, each in self.shared.nested.items() if name in self.components]
+
     @cached_property
     def modules(self) -> list[list[str]]:
-        """The components in groups that share no crew and no dependency."""
-        ties = [*self.short_crews.values(), *([n, *g.names] for n, g in self.primaries.items())]
+        """The components in groups that share no crew, stock, variable or dependency."""
+        ties = [
+            *self.short_crews.values(),
+            *([name, *gate.names] for name, gate in self.primaries.items()),
+            *map(self.users_of, self.stocks),
+            list(self.exposed),
+        ]
         groups = {name: {name} for name in self.components}
         for tie in ties if self.fail_while_down else [list(self.components)]:
             merged = set().union(*(groups[name] for name in tie))
@@ -105,9 +174,15 @@ class System:
             return 1
         total = 1
         for component in (self.components[name] for name in names):
+            if component.model:
+                total *= self.shared.nested[component.name].states_of(self.counts[component.name])
+                continue
             spared = bool(component.lifetime and component.lifetime.spare)
-            ways = sum(1 + bool(m.test and m.repair) for m in component.modes) or 1 + spared
+            modes = (mode for mode in component.modes if mode.repair or not mode.is_planned)
+            ways = sum(1 + bool(m.test and m.repair) for m in modes) or 1 + spared
             total *= math.comb(self.counts[component.name] + ways, ways)
+        for stock, size in self.stock_sizes.items():
+            total *= size + 1 if set(self.users_of(stock)).intersection(names) else 1
         orders = (
             math.factorial(max(len(served) - self.crew_sizes[crew], 0))
             for crew, served in self.short_crews.items()
@@ -115,7 +190,7 @@ class System:
         )
         return max([total, *orders])
 
-    def _check_structure(self) -> None:
+    def check_structure(self) -> None:
         used = self.gate.names.union(*(gate.names for gate in self.primaries.values()))
         for name in self.components.keys() - used:
             raise ModelError(
@@ -132,10 +207,24 @@ class System:
                 )
         return size
 
+    def _stock_size(self, name: str, stock: Stock) -> int:
+        with located(f"spares {quoted(name)}"):
+            if name in (*self.scope.definitions, *self.components, *self.variables):
+                raise ModelError("something else in the model has the same name. Rename one.")
+            with located("stock"):
+                size = self.scope.whole(stock.size)
+            if size < 0:
+                raise ModelError(f"the stock is {size}. Give a whole number, 0 or more.")
+            if size > MAX_COUNT:
+                raise LimitError(f"the stock is past the limit of {MAX_COUNT:,}. Lower it.")
+            self._inspector.check_time("delivery", stock.lead_time)
+        return size
+
     def _admit(self, component: Component) -> None:
         name = component.name
-        if name in self.scope.definitions:
-            raise ModelError("a parameter has the same name. Rename one of them.")
+        for kind, names in (("parameter", self.scope.definitions), ("variable", self.variables)):
+            if name in names:
+                raise ModelError(f"a {kind} has the same name. Rename one of them.")
         with located("count"):
             count, active = map(self.scope.whole, (component.count, component.active))
         if count > MAX_COUNT:
@@ -145,70 +234,17 @@ class System:
         if component.backs_up is not None:
             with located("backs_up, which may name only components declared earlier"):
                 self.primaries[name] = gate_of(component.backs_up, self.copies, self.scope)
+            for primary in sorted(self.primaries[name].names):
+                if any(mode.is_safe for mode in self.components[primary].modes):
+                    raise ModelError(
+                        f"it backs up {quoted(primary)}, which has a safe failure mode and so "
+                        "may not hand over. Put the two in parallel."
+                    )
         self.counts[name], self.copies[name] = count, active
-        if component.lifetime is not None:
-            self._check_lifetime(component.lifetime, "weibull" in component.keys)
-            return
-        self._within("standby", component.standby, 1)
-        self._within("switch_failure", component.switch_failure, 1)
-        self._within("switch_repair", component.switch_repair)
-        self._within("load_sharing", component.load_sharing)
         for mode in component.modes:
             with located(f"mode {quoted(mode.name)}"):
-                self._check_mode(mode)
-
-    def _check_mode(self, mode: Mode) -> None:
-        if mode.crew is not None and mode.crew not in self.crews:
-            raise ModelError(unknown("crew", mode.crew, self.crews))
-        self._within("common_cause", mode.common_cause, 1)
-        for kind, duration in (("failure", mode.life), ("repair", mode.repair)):
-            if duration is not None:
-                self.scope.check(duration.rate, [TIME])
-                with located(f"the time to {kind}"):
-                    check_duration(duration, self.scope)
-                if not self.scope.varies(duration.rate):
-                    self._within(f"the {kind} rate", duration.rate)
-        if mode.test is not None:
-            self._within("test_coverage", mode.test.coverage, 1)
-            for key, date in (
-                ("test_interval", mode.test.interval),
-                ("first_test", mode.test.first),
-            ):
-                if self._within(key, date) == 0:
-                    raise ModelError(f"{key} is 0. Give a positive time.")
-
-    def _check_lifetime(self, lifetime: Lifetime, is_weibull: bool) -> None:
-        with located("the shape"):
-            shape = self.scope.exact(lifetime.shape)
-        if not SHAPES[0] <= shape <= SHAPES[1]:
-            raise ModelError(
-                f"its shape is {to_float(shape):g}. Give a shape from {float(SHAPES[0])} to "
-                f"{SHAPES[1]}; an exponent is the shape minus 1."
-            )
-        self.scope.check(lifetime.rate, [TIME])
-        if (
-            is_weibull
-            or lifetime.spare in ("cold", "cold_new")
-            or not self.scope.varies(lifetime.rate)
-        ):
-            self._within("its rate, or 1 / scale", lifetime.rate)
-        self._within("hazard_factor", lifetime.factor)
-        if lifetime.spare == "cold" and shape != 1:
-            raise ModelError(
-                'a "cold" spare can mean two things when units age. Write "cold_new" for one that '
-                'starts new, as engineers usually mean, or "cold_aged" for one that takes over at '
-                "the failed unit's age, as the papers on equivalence factors assume."
-            )
-
-    def _within(
-        self, what: str, expression: Expr | None, most: float = _LARGEST_RATE
-    ) -> Fraction | None:
-        if expression is None:
-            return None
-        self.limits[expression] = min(most, self.limits.get(expression, most))
-        with located(what):
-            value = self.scope.exact(expression)
-        if not 0 <= value <= most:
-            wanted = "a fraction from 0 to 1" if most == 1 else "a finite, positive number"
-            raise ModelError(f"{what} is {to_float(value):g}. Give {wanted}.")
-        return value
+                if mode.crew is not None and mode.crew not in self.crews:
+                    raise ModelError(unknown("crew", mode.crew, self.crews))
+                if mode.stock is not None and mode.stock not in self.stocks:
+                    raise ModelError(unknown("stock of spares", mode.stock, self.stocks))
+        self._inspector.check(component)

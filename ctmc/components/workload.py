@@ -31,13 +31,21 @@ class Workload:
 
 
 def workload_of(system: System) -> Workload | None:
-    """None unless every failure is seen and repaired, no unit ages, and the load is below 1."""
+    """None unless every failure is seen and repaired with no wait for parts, no unit ages,
+    there are no variables, and the load is below 1."""
     scope, load, failure_rate, works = system.scope, 0.0, 0.0, {}
+    if system.variables:
+        return None
     for component in system.components.values():
-        if not component.modes:
+        if not component.modes or component.preventive:
             return None
         for mode in component.modes:
-            if mode.test or not mode.repair or len(coxian(mode.life, scope).finish) > 1:
+            if (
+                mode.test
+                or mode.stock
+                or not mode.repair
+                or len(coxian(mode.life, scope).finish) > 1
+            ):
                 return None
             rate, repair_rate = (float(scope.exact(time.rate)) for time in (mode.life, mode.repair))
             if not repair_rate:

@@ -9,17 +9,20 @@ from typing import Any
 import numpy as np
 
 from ctmc import validate
-from ctmc.chain.blueprint import Blueprint, Graph, StateFunction
+from ctmc.chain.blueprint import Blueprint, Graph, Rules, StateFunction
 from ctmc.chain.chain import Chain
 from ctmc.chain.checks import check_names
 from ctmc.chain.phases import across_phases, phase_scopes
 from ctmc.chain.space import SpaceCache
 from ctmc.components.generator import blueprint_of, check_size
+from ctmc.components.nested import Nested
+from ctmc.components.rule_set import rewritten
 from ctmc.components.specification import durations
-from ctmc.components.system import System
+from ctmc.components.system import Shared, System
 from ctmc.declaration.cautions import cautions
 from ctmc.declaration.declaration import Declaration, States, parse_parameters
 from ctmc.declaration.dependence import Dependence, Role
+from ctmc.declaration.nesting import OUTER, check_nesting, inner_declaration, outer_names
 from ctmc.errors import (
     CtmcWarning,
     LimitError,
@@ -36,9 +39,10 @@ from ctmc.solvers import reachable
 _COUNTED_STATES = 50_000  # a larger chain of parts is not built just to be counted or drawn
 _GENERIC_SHIFT = Fraction(1, 7919)  # moves a value off whatever is special about it
 _SAME_IN_ALL_PHASES = {
-    Role.UNITS: "a number of units or phases. Let the phase change `active`, or a threshold",
+    Role.UNITS: "a number of units, spares or phases. Let it change `active`, or a threshold",
     Role.FORM: "the form of a distribution. Let the phase change its mean",
-    Role.CLOCK: "the times of a schedule or a test. Let the phase change a jump's probability",
+    Role.CLOCK: "the times of a schedule, a test or a timer. Let it change a jump's probability",
+    Role.INNER: "the states of a component's own model. Let the phase change only its rates",
 }
 
 
@@ -75,6 +79,10 @@ class Compiled:
         ):
             changed.dependence = self.dependence  # numbers for numbers
         return changed
+
+    def viewed(self, declared: Declaration) -> "Compiled":
+        """Another declaration with the same parameters, under the same nudge."""
+        return Compiled(declared, said=self._said, nudge=self._nudge)
 
     def free(self, names: Collection[str]) -> list[str]:
         """Those of `names` whose values the chain's states and rules do not hold."""
@@ -140,9 +148,14 @@ class Compiled:
         d = self.declared
         if d.form != "components":
             return None
+        derived = d.derived_formulas()
+        environment = Rules(
+            tuple(d.variables.values()), tuple(rewritten(rule, derived) for rule in d.rules)
+        )
+        nested = {name: self._nested(name) for name in self.inner}
         system = System(
             d.components,
-            d.crews,
+            Shared(d.crews, d.all_stocks, environment, d.schedules, nested),
             d.structure,
             d.fail_while_down,
             self.scope,
@@ -154,7 +167,41 @@ class Compiled:
                 'the components have no structure. Give one, such as "series(a, parallel(b, c))", '
                 "or a condition as `down`."
             )
+        if d.structure is not None and not d.is_view:
+            system.check_structure()
         return system
+
+    @cached_property
+    def inner(self) -> dict[str, "Compiled"]:
+        """The model of each component that is one. A nudge reaches it through its parameters."""
+        models = {}
+        for name, component in self.declared.components.items():
+            if component.model is None:
+                continue
+            with located(f"component {quoted(name)}"):
+                for value in component.model.parameters.values():
+                    self.scope.check(value, [TIME])
+                declared = inner_declaration(component.model, self.declared.parameters)
+                own = self.dependence.inner[name]
+                check_nesting(declared, self.declared, bool(own.timed and own.roles(TIME)))
+                nudge = self._nudge and Nudge(OUTER + self._nudge.parameter, self._nudge.step)
+                models[name] = Compiled(declared, said=self._said, nudge=nudge)
+                models[name].check()
+        return models
+
+    def _nested(self, name: str) -> Nested:
+        inner = self.inner[name]
+        declared, outer = inner.declared, outer_names(inner.declared)
+        return Nested(
+            name,
+            inner,
+            outer={own: Name(given) for own, given in outer.items()},
+            least_states=max(inner.least_states, len(declared.states), 2),
+            may_count=inner.dependence.having(Role.PATTERN).isdisjoint(outer),
+            has_jumps=declared.has_jumps,
+            has_timers=declared.has_timers,
+            declares_times=bool(inner.declared_times),
+        )
 
     def parts(self, purpose: str) -> System:
         if self.system is None:
@@ -196,9 +243,13 @@ class Compiled:
 
     @cached_property
     def declared_times(self) -> list[str]:
-        """The components with a life or a repair time that no finite chain can have."""
-        every = durations(self.declared.components.values())
-        return list({component.name: None for component, *_, time in every if time.is_declared})
+        """The components and stocks with a time that no finite chain can have."""
+        d = self.declared
+        times = [(component.name, time) for component, *_, time in durations(d.components.values())]
+        times += [(name, stock.lead_time) for name, stock in d.all_stocks.items()]
+        names = [name for name, time in times if time.is_declared]
+        names += [name for name, inner in self.inner.items() if inner.declared_times]
+        return list(dict.fromkeys(names))
 
     def warn_of_fit(self) -> None:
         if self.declared_times:
@@ -240,6 +291,8 @@ class Compiled:
         """Warn of what the numbers do not show, once for a model and all that is made of it."""
         for message in cautions(self.declared, self.dependence):
             self.warn(message)
+        for inner in self.inner.values():
+            inner.caution()
 
     def warn(self, message: str) -> None:
         if self.is_news(message):

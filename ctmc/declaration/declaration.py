@@ -9,6 +9,7 @@ from ctmc import validate
 from ctmc.chain.blueprint import (
     Blueprint,
     Edge,
+    Event,
     Graph,
     Phase,
     Reward,
@@ -17,8 +18,10 @@ from ctmc.chain.blueprint import (
     Schedule,
     StateFunction,
     Variable,
+    expressions_of,
 )
-from ctmc.components.specification import Component, Crew
+from ctmc.components.capacity import capacity_of
+from ctmc.components.specification import CAPACITY, COST, Component, Crew, Mode, Stock
 from ctmc.errors import ModelError, located, quoted, unknown
 from ctmc.expressions import ONE, Expr, ExprLike, Name, apply, check_identifier, parse, substitute
 
@@ -41,6 +44,7 @@ class Declaration:
     rest_name: str | None = None
     components: dict[str, Component] = field(default_factory=dict)
     crews: dict[str, Crew] = field(default_factory=dict)
+    stocks: dict[str, Stock] = field(default_factory=dict)
     structure: Expr | None = None
     fail_while_down: bool = True
     down: list[Any] = field(default_factory=list)
@@ -51,6 +55,7 @@ class Declaration:
     stopped_when_down: list[str] = field(default_factory=list)
     schedules: dict[str, Schedule] = field(default_factory=dict)
     phases: list[tuple[Phase, States | None]] = field(default_factory=list)
+    is_view: bool = False  # made from another, so its structure may leave components out
 
     def copied(self) -> "Declaration":
         twin = copy(self)
@@ -63,13 +68,14 @@ class Declaration:
     def form(self) -> str | None:
         forms = {
             "a graph": self.states,
+            "components": self.components or self.crews or self.stocks or self.structure,
             "rules": self.variables or self.rules,
-            "components": self.components or self.crews or self.structure,
         }
         return next((form for form, declared in forms.items() if declared), None)
 
     def require_form(self, form: str) -> None:
-        if self.form not in (None, form):
+        """Rules may stand beside components, but nothing beside a graph."""
+        if self.form not in (None, form) and "a graph" in (self.form, form):
             raise ModelError(
                 f"the model is declared by {self.form}, and cannot also have {form}. Keep to one."
             )
@@ -99,13 +105,87 @@ class Declaration:
         by_phase = bool(self.phases) and all(down is not None for _, down in self.phases)
         return bool(self.down or self.up or by_phase)
 
+    @property
+    def all_stocks(self) -> dict[str, Stock]:
+        """With those that are declared within components."""
+        own = {name: each for c in self.components.values() for name, each in c.stocks.items()}
+        for name in own.keys() & self.stocks.keys():
+            raise ModelError(
+                f"spares {quoted(name)}: a component's own stock has that name. Rename it."
+            )
+        return own | self.stocks
+
+    @property
+    def modes(self) -> list[Mode]:
+        return [mode for component in self.components.values() for mode in component.modes]
+
+    @property
+    def sub_models(self) -> list["Declaration"]:
+        return [each.model.declared for each in self.components.values() if each.model]
+
+    @property
+    def events(self) -> list[Event]:
+        """Those that the user wrote out."""
+        return [each.event for each in self.edges] + [each.event for each in self.rules]
+
+    @property
+    def has_timers(self) -> bool:
+        return any(e.after for e in self.events) or any(m.has_timers for m in self.sub_models)
+
+    @property
+    def has_jumps(self) -> bool:
+        """At dates, or by timers."""
+        return (
+            bool(self.schedules)
+            or any(event.schedule for event in self.events)
+            or any(mode.dates for mode in self.modes)
+            or any(model.has_jumps for model in self.sub_models)
+        )
+
+    @property
+    def has_costs(self) -> bool:
+        """Whether its components define the reward "cost"."""
+        inner = (COST in model.reward_names for model in self.sub_models)
+        return any(mode.cost for mode in self.modes) or any(inner)
+
+    @property
+    def reward_names(self) -> list[str]:
+        has_capacity = any(each.capacity for each in self.components.values())
+        own = [COST] * self.has_costs + [CAPACITY] * has_capacity
+        return list(dict.fromkeys([*self.rewards, *own]))
+
+    @property
+    def is_safety_function(self) -> bool:
+        inner = (model.is_safety_function for model in self.sub_models)
+        return any(mode.effect for mode in self.modes) or any(inner)
+
+    @property
+    def recovers(self) -> bool:
+        """Whether it may come up again once it is down, as far as the declaration shows."""
+        if self.phases or self.rules:
+            return True
+        if self.form == "components":
+            return self.says_when_down or any(c.recovers for c in self.components.values())
+        down = self._down(Blueprint(self.outline()), {}) or {}
+        assert isinstance(down, Mapping)
+        return any(edge.source in down and edge.target not in down for edge in self.edges)
+
+    def derived_formulas(self) -> dict[str, Expr]:
+        """`capacity`, unless the model has a use of its own for that name."""
+        with located("capacity"):
+            capacity = capacity_of(self.structure, self.components)
+        taken = (self.parameters, self.variables, self.components, self.labels, self.stocks)
+        is_free = not any(CAPACITY in names for names in taken)
+        return {CAPACITY: capacity} if capacity and is_free else {}
+
     def completed(self, base: Blueprint) -> Blueprint:
         """The dynamics of `base` with what is declared about its states and events."""
         if self.initial and self.form != "a graph":
             raise ModelError(
                 "initial: only a graph starts in a named state. Give each variable its initial."
             )
-        formulas = {**base.formulas, **self.formulas}
+        derived = {k: substitute(v, base.formulas) for k, v in self.derived_formulas().items()}
+        formulas = {**base.formulas, **derived, **self.formulas}
         labels = {}
         for name, states in self.labels.items():
             with located(f"label {quoted(name)}"):
@@ -129,7 +209,7 @@ class Declaration:
         return Blueprint(
             dynamics=base.dynamics,
             down=self._down(base, named),
-            rewards=rewards,
+            rewards=self._with_components(rewards, base),
             labels=labels,
             stopped_when_down=frozenset(self.stopped_when_down),
             schedules={**base.schedules, **self.schedules},
@@ -153,6 +233,27 @@ class Declaration:
                 raise ModelError(unknown("state", state, self.states))
             names += [state] if state in self.states else map(str, self.labels[state])
         return dict.fromkeys(names, ONE)
+
+    def _with_components(self, rewards: dict[str, Reward], base: Blueprint) -> dict[str, Reward]:
+        """The user's own "cost" adds to the components'. A "capacity" takes the place of theirs."""
+        if capacity := capacity_of(self.structure, self.components):
+            rewards = {CAPACITY: Reward(substitute(capacity, base.formulas))} | rewards
+        if COST not in base.rewards:
+            return rewards
+        first, second = base.rewards[COST], rewards.get(COST, Reward())
+        if second.states and isinstance(second.states, Mapping):
+            raise ModelError(
+                "reward 'cost': a table by state cannot add to the components' costs. Give an "
+                "expression."
+            )
+        amounts = {
+            event: apply(
+                "+", *(r.transitions[event] for r in (first, second) if event in r.transitions)
+            )
+            for event in {**first.transitions, **second.transitions}
+        }
+        rates = apply("+", *expressions_of(first.states), *expressions_of(second.states))
+        return rewards | {COST: Reward(rates, amounts)}
 
     def _down(self, base: Blueprint, named: Mapping[str, Expr]) -> StateFunction | None:
         if self.down and self.up:

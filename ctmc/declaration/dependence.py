@@ -13,7 +13,9 @@ from ctmc.components.durations import Duration
 from ctmc.components.specification import Component
 from ctmc.components.structure import thresholds
 from ctmc.declaration.declaration import Declaration
-from ctmc.expressions import TIME, ZERO, Apply, Expr, subexpressions
+from ctmc.declaration.nesting import inner_declaration, outer_names
+from ctmc.errors import located, quoted
+from ctmc.expressions import ONE, TIME, ZERO, Apply, Expr, Name, subexpressions
 from ctmc.expressions.accurate import is_whole
 from ctmc.expressions.nodes import COMPARISONS, is_condition
 
@@ -36,8 +38,9 @@ class Role(Flag):
     UNITS = auto()  # how many units or phases there are
     CREW = auto()
     DURATION = auto()  # of a phase, or the instant at which a rate switches
-    CLOCK = auto()  # when scheduled jumps happen
+    CLOCK = auto()  # when scheduled jumps happen, or timers ring
     FORM = auto()  # the shape of a distribution that phases stand in for
+    INNER = auto()  # it shapes the chain of a component's own model
 
     WHOLE = RANGE | UNITS | CREW
     SHAPING = THRESHOLD | LEVEL | WHOLE | DURATION | CLOCK | FORM
@@ -51,13 +54,21 @@ class Dependence:
         for phase, _ in declared.phases:
             for name, value in phase.parameters.items():
                 self._definitions.setdefault(name, []).append(value)
-        self._variables = {*declared.variables, *declared.components}
+        self._variables = {*declared.variables, *declared.components, *declared.all_stocks}
         has_time = TIME not in self._variables and TIME not in self._definitions
         self.timed = self.defined_by({TIME} if has_time else set())
         self.phased = self.defined_by({n for phase, _ in declared.phases for n in phase.parameters})
         self._mark_blueprint(declared.completed(Blueprint(declared.outline())))
         for crew in declared.crews.values():
             self._mark(crew.size, Role.CREW)
+        for stock in declared.all_stocks.values():
+            self._mark(stock.size, Role.UNITS)
+            self._mark_duration(stock.lead_time)
+        self.inner: dict[str, Dependence] = {}  # of each component that is a model
+        for name, component in declared.components.items():
+            if component.model:
+                with located(f"component {quoted(name)}"):
+                    self._mark_model(name, inner_declaration(component.model, declared.parameters))
         for needed in thresholds(declared.structure or ZERO):
             self._mark(needed, Role.RANGE)
         for component in declared.components.values():
@@ -84,6 +95,7 @@ class Dependence:
     def _mark_blueprint(self, blueprint: Blueprint) -> None:
         for event in blueprint.events:
             self._mark(event.weight, Role.JUMP if event.schedule else Role.RATE, Role.THRESHOLD)
+            self._mark(event.after, Role.CLOCK)
         if isinstance(blueprint.dynamics, Graph):
             self._mark_all(blueprint.dynamics.initial.values(), Role.START)
         else:
@@ -111,8 +123,20 @@ class Dependence:
             self._mark_all((value for _, value in rule.updates), Role.RANGE)
             where_possible(rule.event.weight, self._variables, lambda _: False, deciding)
 
+    def _mark_model(self, name: str, declared: Declaration) -> None:
+        inner = self.inner[name] = Dependence(declared)
+        for own, outer in {TIME: TIME, **outer_names(declared)}.items():
+            for role in inner.roles(own) if own != TIME or inner.timed else ():
+                self._mark(Name(outer), role)
+                if role & Role.SHAPING:
+                    self._mark(Name(outer), Role.INNER)
+        lives = (each.lifetime for each in declared.components.values() if each.lifetime)
+        if any(life.shape != ONE for life in lives):
+            self._roles[TIME] |= Role.RATE
+
     def _mark_component(self, component: Component) -> None:
         self._mark(component.count, Role.UNITS)
+        self._mark(component.capacity, Role.REWARD)
         self._mark_all([component.active, *thresholds(component.backs_up or ZERO)], Role.RANGE)
         factors = (component.standby, component.switch_failure, component.load_sharing)
         self._mark_all([*factors, component.switch_repair], Role.RATE)
@@ -124,7 +148,8 @@ class Dependence:
             self._mark(mode.common_cause, Role.RATE)
             for duration in filter(None, (mode.life, mode.repair)):
                 self._mark_duration(duration)
-            if test := mode.test:
+            self._mark(mode.cost, Role.REWARD)
+            if test := mode.dates:
                 self._mark(test.coverage, Role.RATE)
                 self._mark_all([test.interval, test.first, test.full_interval], Role.CLOCK)
 

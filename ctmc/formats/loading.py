@@ -1,7 +1,9 @@
 """One way in and one way out for every format. The file's ending decides which."""
 
 import os
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -9,11 +11,17 @@ from pathlib import Path
 from typing import Any
 
 from ctmc import validate
-from ctmc.errors import ModelError, located, quoted, unknown
+from ctmc.errors import LimitError, ModelError, located, quoted, unknown
 from ctmc.expressions import ExprLike, parse
 from ctmc.files import PathLike, read_bytes, write_atomically
 from ctmc.formats.decoding import decode
 from ctmc.model.model import Model, compiled
+
+MAX_NESTING, MAX_INCLUDED = 10, 500
+# The files that are open, from the outermost; and all that have been read for that one.
+_reading: ContextVar[tuple[tuple[Path, ...], Sequence[Path]]] = ContextVar(
+    "reading", default=((), ())
+)
 
 # Each reader and writer as its module and name, so that it is imported only when it is used.
 _READERS = {
@@ -107,9 +115,37 @@ def example_path(name: str) -> Path:
     return paths[name]
 
 
+def read_included(given: PathLike) -> Model:
+    """A component's model, by a path from the file that is being read, if there is one."""
+    open_files, seen = _reading.get()
+    path = (open_files[-1].parent if open_files else Path()) / given
+    with located(os.fspath(given)):
+        if path.resolve() in (each.resolve() for each in open_files):
+            circle = " -> ".join(each.name for each in (*open_files, path))
+            raise ModelError(f"the file includes itself: {circle}. Name another model.")
+        if len(open_files) > MAX_NESTING or len(seen) > MAX_INCLUDED:
+            raise LimitError(
+                f"models are limited to {MAX_NESTING} levels within each other, and to "
+                f"{MAX_INCLUDED} inclusions in all. Give like components a count."
+            )
+    return read(path, os.fspath(given))
+
+
+@contextmanager
+def _within(path: Path) -> Iterator[None]:
+    open_files, seen = _reading.get()
+    seen = seen if isinstance(seen, list) else []
+    seen.append(path)
+    token = _reading.set(((*open_files, path), seen))
+    try:
+        yield
+    finally:
+        _reading.reset(token)
+
+
 def read(path: Path, source: str) -> Model:
     ending = path.suffix.casefold()
-    with located(source):
+    with located(source), _within(path):
         content = read_bytes(path)
         if ending not in _READERS:
             raise ModelError(

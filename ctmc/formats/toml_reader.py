@@ -8,6 +8,7 @@ from typing import Any
 
 from ctmc import validate
 from ctmc.errors import LimitError, ModelError, located, quoted
+from ctmc.formats.loading import MAX_NESTING
 from ctmc.model.model import Model
 
 FORMAT_VERSION = 1
@@ -23,6 +24,7 @@ _KEYS = (
     "rules",
     "components",
     "crews",
+    "spares",
     "structure",
     "fail_while_down",
     "down",
@@ -34,12 +36,17 @@ _KEYS = (
     "schedules",
     "phases",
 )
-_EVENT_KEYS = ("name", "rate", "at", "probability")
+_EVENT_KEYS = ("name", "rate", "at", "after", "probability")
+_STOCK_KEYS = ("stock", "lead_time")
 _TOP_KEYS = ("down", "up", "initial", "transitions", "structure", "stop_when_down", "time_unit")
 
 
 def read_toml(text: str, name: str) -> Model:
-    content = validate.table(_parsed(text), _KEYS)
+    return _model(_parsed(text), name, depth=0)
+
+
+def _model(given: Mapping[str, Any], name: str, depth: int) -> Model:
+    content = validate.table(given, _KEYS)
     if content.get("format", FORMAT_VERSION) != FORMAT_VERSION:
         raise ModelError(
             f"format is {quoted(content['format'])}, and this release reads format "
@@ -51,7 +58,7 @@ def read_toml(text: str, name: str) -> Model:
         parameters=content.get("parameters"),
         time_unit=content.get("time_unit", ""),
     )
-    _read_dynamics(model, content)
+    _read_dynamics(model, content, depth)
     for key, method in (
         ("down", model.mark_down),
         ("up", model.mark_up),
@@ -72,7 +79,7 @@ def read_toml(text: str, name: str) -> Model:
     return model
 
 
-def _read_dynamics(model: Model, content: Mapping[str, Any]) -> None:
+def _read_dynamics(model: Model, content: Mapping[str, Any], depth: int) -> None:
     if "states" in content:
         model.add_states(*validate.items(content["states"]))
     for given in _entries(content, "transitions", ("from", "to", *_EVENT_KEYS), ("from", "to")):
@@ -87,7 +94,16 @@ def _read_dynamics(model: Model, content: Mapping[str, Any]) -> None:
                 size if isinstance(size, dict) else {"size": size}, ("size", "policy"), ["size"]
             )
         model.crew(crew, **given)
+    for stock, given in _tables(content, "spares", _STOCK_KEYS, _STOCK_KEYS):
+        model.spares(stock, **given)
     for component, given in _tables(content, "components", None):
+        if isinstance(given.get("model"), dict):  # written out, as saving does
+            with located(f"component {quoted(component)}"):
+                if depth >= MAX_NESTING:
+                    raise LimitError(
+                        f"models nest past the limit of {MAX_NESTING} levels. Use fewer."
+                    )
+                given["model"] = _model(given["model"], component, depth + 1)
         model.component(component, **given)
     if "structure" in content:
         model.structure(content["structure"], fail_while_down=content.get("fail_while_down", True))

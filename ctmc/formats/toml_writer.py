@@ -9,20 +9,26 @@ import numpy as np
 import tomli_w
 
 from ctmc.chain.blueprint import Event
-from ctmc.expressions import Expr, Number, parse, to_text
+from ctmc.declaration.compiled import Compiled
+from ctmc.expressions import ONE, Expr, Number, parse, to_text
 from ctmc.formats.toml_reader import FORMAT_VERSION
 from ctmc.model.model import Model, compiled
 
 
 def write_toml(model: Model) -> str:
-    d = compiled(model).declared
     compiled(model).check()
+    return tomli_w.dumps(_content(compiled(model)))
+
+
+def _content(inside: Compiled) -> dict[str, Any]:
+    """A component's own model is written out in full, so that the file stands alone."""
+    d = inside.declared
     graph = d.form == "a graph"
 
     def states(given: Any) -> Any:
         if graph:
             return list(d.condition(given, {}))  # type: ignore[arg-type]
-        return to_text(compiled(model).condition(given)) if given else None  # type: ignore[arg-type]
+        return to_text(inside.condition(given)) if given else None  # type: ignore[arg-type]
 
     content = {
         "format": FORMAT_VERSION,
@@ -47,7 +53,8 @@ def write_toml(model: Model) -> str:
         "crews": {
             name: {"size": crew.size, "policy": crew.policy} for name, crew in d.crews.items()
         },
-        "components": {name: component.keys for name, component in d.components.items()},
+        "spares": {name: stock.keys for name, stock in d.stocks.items()},
+        "components": {name: _component(each.keys) for name, each in d.components.items()},
         "labels": {name: states(given) for name, given in d.labels.items()},
         "rewards": {name: reward.states for name, reward in d.rewards.items()},
         "transition_rewards": {n: r.transitions for n, r in d.rewards.items() if r.transitions},
@@ -62,16 +69,20 @@ def write_toml(model: Model) -> str:
             for p, down in d.phases
         ],
     }
-    return tomli_w.dumps({k: v for k, v in _plain(content).items() if v not in ([], {})})
+    return {k: v for k, v in _plain(content).items() if v not in ([], {})}
+
+
+def _component(keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: _content(Compiled(v)) if key == "model" else v for key, v in keys.items()}
 
 
 def _event(event: Event) -> dict[str, Any]:
-    weight = (
-        {"rate": event.weight}
-        if event.schedule is None
-        else {"at": event.schedule, "probability": event.weight}
-    )
-    return {"name": event.name or None, **weight}
+    when: dict[str, Any] = {"at": event.schedule, "probability": event.weight}
+    if event.schedule is None:
+        when = {"rate": event.weight}
+    elif event.after:
+        when = {"after": event.after, "probability": None if event.weight == ONE else event.weight}
+    return {"name": event.name or None, **when}
 
 
 def _plain(value: Any) -> Any:

@@ -27,6 +27,7 @@ class Needs(Enum):
     SURVIVAL = "whether it has failed by a time"
     LIFE = "the whole of its time to failure"
     STATES = "the states of its chain"
+    ANOTHER = "another measure, from which the planner derives this one"
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,14 @@ def level_of(text: str) -> Fraction:
     return level
 
 
+def limit_of(text: str) -> Fraction:
+    with located("the down time"):
+        limit = Scope({}).exact(parse(text))
+    if not 0 <= limit <= _LATEST_TIME:
+        raise ModelError(f"the down time {quoted(text)} is negative or not finite. Give 0 or more.")
+    return limit
+
+
 def condition_of(chain: Chain, text: str) -> StateFunction:
     """A label, a state's name, or a condition on the state variables."""
     blueprint = chain.blueprint
@@ -99,6 +108,10 @@ def _pair(
 
 def _mean_time(name: str, share: Callable[[Process], Estimate]) -> Measure:
     return Measure(lambda p, t, _: _per_failure(p, name, share(p)), Needs.MOMENT, "never")
+
+
+def _derived(time: Literal["optional", "never"]) -> Measure:
+    return Measure(lambda p, t, _: p, Needs.ANOTHER, time)
 
 
 MEASURES = {
@@ -129,7 +142,18 @@ MEASURES = {
         lambda p, t, name: p.reward(name, t, accumulate=True), Needs.STATES, "required", "NAME"
     ),
     "probability": Measure(_probability, Needs.STATES, "optional", "CONDITION"),
+    "downtime_exceeds": Measure(
+        lambda p, t, limit: p.downtime_exceeds(limit_of(limit), t), Needs.STATES, "required", "TIME"
+    ),
+    "time_to_failure_sd": Measure(lambda p, t, _: p.time_to_failure_sd(), Needs.LIFE, "never"),
+    "risk_reduction_factor": _derived("optional"),
+    "sil": _derived("optional"),
+    "sil_high_demand": _derived("never"),
+    "spurious_trip_rate": _derived("never"),
 }
+# The safety standards' names for two of those. Their case does not matter.
+ALIASES = {"pfd_avg": "interval_unavailability", "pfh": "failure_frequency"}
+_SPELLINGS = {"pfdavg": "pfd_avg", "pfd_avg": "pfd_avg", "pfh": "pfh", "sil": "sil"}
 # These have a value for each state, so studies, which follow one number, do not take them.
 BY_STATE = {
     "state_probabilities": Measure(
@@ -169,12 +193,16 @@ class Question:
 def question(text: str, times: Any = None, by_state: bool = False) -> Question:
     name, _, argument = (part.strip() for part in str(text).partition(":"))
     moments = checked_times(times)
+    name = _SPELLINGS.get(name.casefold(), name)
+    if name == "pfh":  # a mean, not the frequency at a moment
+        moments = None
+    name = ALIASES.get(name, name)
     if by_state and name in BY_STATE:
         return Question(text, name, "", moments if name == "state_probabilities" else None)
     if name in BY_STATE:
         raise MeasureError(f"{name} is not one number. Ask for probability:STATE instead.")
     if name not in MEASURES:
-        raise MeasureError(unknown("measure", name, [*MEASURES, *BY_STATE]))
+        raise MeasureError(unknown("measure", name, [*MEASURES, *ALIASES, *BY_STATE]))
     measure = MEASURES[name]
     if bool(argument) != bool(measure.argument):
         form = f"{name}:{measure.argument}" if measure.argument else name

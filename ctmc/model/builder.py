@@ -1,11 +1,12 @@
 """The methods that declare a model."""
 
+import os
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, Self
 
-from ctmc import validate
+from ctmc import hooks, validate
 from ctmc.chain.blueprint import Edge, Event, Phase, Reward, Rule, Schedule, Variable
-from ctmc.components.reading import read_component
+from ctmc.components.reading import read_component, read_stock
 from ctmc.components.specification import POLICIES, STRUCTURE_FUNCTIONS, Crew
 from ctmc.declaration.compiled import Compiled
 from ctmc.declaration.declaration import Declaration, parse_parameters, parse_table
@@ -49,12 +50,13 @@ class Builder:
         name: str = "",
         at: str | None = None,
         probability: ExprLike | None = None,
+        after: ExprLike | None = None,
     ) -> Self:
-        """Add an arrow with a `rate`, or a jump `at` a schedule. Arrows of one pair add up."""
+        """Add an arrow with a `rate`, a jump `at` a schedule, or one `after` a fixed time."""
         with located(f"transition {quoted(source)} -> {quoted(target)}"):
-            edge = Edge(
-                _state_name(source), _state_name(target), _event(name, rate, at, probability)
-            )
+            when = {"rate": rate, "at": at, "after": after}
+            event = _event(name, when, probability, len(self._declared.edges) + 1)
+            edge = Edge(_state_name(source), _state_name(target), event)
             declared = self._edit("a graph")
         declared.states.update({edge.source: None, edge.target: None})
         declared.edges.append(edge)
@@ -86,18 +88,23 @@ class Builder:
         set: Mapping[str, ExprLike] | None = None,
         at: str | None = None,
         probability: ExprLike | None = None,
+        after: ExprLike | None = None,
     ) -> Self:
         """Add a rule: in each state where `when` holds, the variables in `set` change at once."""
         place = f"rule {quoted(name) if name else len(self._declared.rules) + 1}"
         with located(place):
             updates = tuple(parse_table({} if set is None else set).items())
-            rule = Rule(_event(name, rate, at, probability), parse(when), updates, place)
+            timing = {"rate": rate, "at": at, "after": after}
+            event = _event(name, timing, probability, len(self._declared.rules) + 1)
+            rule = Rule(event, parse(when), updates, place)
             self._edit("rules").rules.append(rule)
         return self
 
     def component(self, name: str, /, **properties: Any) -> Self:
         """Add like units. The properties are those of a component in a model file."""
         with located(f"component {quoted(name)}"):
+            if properties.get("model") is not None:
+                properties["model"] = _declaration_of(properties["model"])
             _add(self._edit("components").components, name, read_component(name, properties))
         return self
 
@@ -106,6 +113,13 @@ class Builder:
         with located(f"crew {quoted(name)}"):
             crew = Crew(parse(size), validate.choice("policy", policy, POLICIES))
             _add(self._edit("components").crews, check_identifier(name, "crew"), crew)
+        return self
+
+    def spares(self, name: str, *, stock: ExprLike, lead_time: Any) -> Self:
+        """Add a stock of spare parts that components share, by naming it as their `spares`."""
+        with located(f"spares {quoted(name)}"):
+            declared = read_stock({"stock": stock, "lead_time": lead_time})
+            _add(self._edit("components").stocks, check_identifier(name, "stock"), declared)
         return self
 
     def structure(self, structure: str, *, fail_while_down: bool = True) -> Self:
@@ -190,18 +204,37 @@ class Builder:
         return self
 
 
-def _event(name: str, rate: ExprLike | None, at: str | None, probability: ExprLike | None) -> Event:
-    given = validate.table({"rate": rate, "at": at})
-    if validate.one_of(given, "rate", "at") == "at":
+def _event(name: str, when: Mapping[str, Any], probability: ExprLike | None, place: int) -> Event:
+    """A timer with no name is known by its `place`."""
+    given, name = validate.table(when), validate.text("name", name)
+    key = validate.one_of(given, "rate", "at", "after")
+    if key == "rate":
+        if probability is not None:
+            raise ModelError(
+                "probability is for a jump `at` a schedule or `after` a time. Multiply the rate "
+                "instead."
+            )
+        with located("rate"):
+            return Event(name, parse(given["rate"]))
+    chance = parse(1 if probability is None else probability)
+    if key == "at":
+        return Event(name, chance, validate.text("at", given["at"]))
+    with located("after"):
         return Event(
-            validate.text("name", name),
-            parse(1 if probability is None else probability),
-            validate.text("at", at),
+            name,
+            chance,
+            f"timer {quoted(name, len(name)) if name else place}",
+            parse(given["after"]),
         )
-    if probability is not None:
-        raise ModelError("probability is for a jump `at` a schedule. Multiply the rate instead.")
-    with located("rate"):
-        return Event(validate.text("name", name), parse(given["rate"]))
+
+
+def _declaration_of(model: Any) -> Declaration:
+    """A copy, so that later changes to the model do not reach the one that holds it."""
+    if isinstance(model, str | os.PathLike):
+        model = hooks.read_model[0](model)
+    if not isinstance(model, Builder):
+        raise ModelError(f"model is {quoted(model)}. Give a Model, or the path of its file.")
+    return model._declared.copied()
 
 
 def _state_name(state: Any) -> str:

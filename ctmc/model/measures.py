@@ -209,6 +209,48 @@ class Measures:
         """The probability of a state, of a label, or of a condition on the variables."""
         return self.solve(f"probability:{condition}", times, **options).value
 
+    @overload
+    def downtime_exceeds(self, limit: float, times: float, **options: Unpack[Options]) -> float: ...
+    @overload
+    def downtime_exceeds(
+        self, limit: float, times: Several, **options: Unpack[Options]
+    ) -> np.ndarray: ...
+    def downtime_exceeds(
+        self, limit: float, times: ArrayLike, **options: Unpack[Options]
+    ) -> float | np.ndarray:
+        """The probability of more than `limit` of down time from 0 to each time."""
+        return self.solve(f"downtime_exceeds:{limit}", times, **options).value
+
+    def time_to_failure_sd(self, **options: Unpack[Options]) -> float:
+        """The standard deviation of the time to the first down state."""
+        return self.solve("time_to_failure_sd", **options).value
+
+    def pfd_avg(self, mission: float | None = None, **options: Unpack[Options]) -> float:
+        """A safety function's mean probability of failure on demand."""
+        return self.solve("pfd_avg", mission, **options).value
+
+    def pfh(self, **options: Unpack[Options]) -> float:
+        """A safety function's mean frequency of dangerous failure."""
+        return self.solve("pfh", **options).value
+
+    def risk_reduction_factor(
+        self, mission: float | None = None, **options: Unpack[Options]
+    ) -> float:
+        """1 over `pfd_avg`."""
+        return self.solve("risk_reduction_factor", mission, **options).value
+
+    def sil(self, mission: float | None = None, **options: Unpack[Options]) -> int:
+        """The band of `pfd_avg`, from 1 to 4; 0 if it is in none."""
+        return int(self.solve("sil", mission, **options).value)
+
+    def sil_high_demand(self, **options: Unpack[Options]) -> int:
+        """The band of `pfh`, from 1 to 4; 0 if it is in none."""
+        return int(self.solve("sil_high_demand", **options).value)
+
+    def spurious_trip_rate(self, **options: Unpack[Options]) -> float:
+        """How often safe failures trip a safety function."""
+        return self.solve("spurious_trip_rate", **options).value
+
     def steady_state(self) -> StateValues:
         """The probability of each state in the long run."""
         return self.solve("state_probabilities").value

@@ -7,9 +7,9 @@ from scipy.sparse import csr_array, diags_array
 
 from ctmc.declaration.compiled import Compiled
 from ctmc.declaration.declaration import Declaration
-from ctmc.display import model_views
 from ctmc.errors import ModelError, located, quoted
 from ctmc.expressions import ExprLike, Number, to_float, to_text
+from ctmc.hooks import model_views
 from ctmc.measures.catalogue import checked_times
 from ctmc.model.builder import Builder
 from ctmc.model.measures import Measures

@@ -60,9 +60,9 @@ def _obstacle(request: Request) -> str:
     if declared.states:
         return "for a graph, whose states are all listed already"
     components = declared.components.values()
-    is_tested = any(mode.test for component in components for mode in component.modes)
-    if declared.schedules or declared.phases or is_tested or model.dependence.roles(TIME):
-        return "with schedules, phases or rates that depend on time"
+    inner_phases = any(each.phases for each in declared.sub_models)
+    if declared.has_jumps or declared.phases or inner_phases or model.dependence.roles(TIME):
+        return "with schedules, timers, phases or rates that depend on time"
     system = model.system
     if model.declared_times or (
         system and any(c.lifetime and system.ages(c.lifetime) for c in components)

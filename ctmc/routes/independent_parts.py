@@ -40,10 +40,15 @@ def offer(request: Request) -> Offer[Estimate] | None:
     is_final = not any(component.recovers for component in system.components.values())
     knows = {Needs.MOMENT: True, Needs.SURVIVAL: is_final, Needs.LIFE: is_final and not is_timed}
     in_long_run = question.needs is Needs.MOMENT and question.times is None
+    has_flows = criterion.is_coherent and not system.falls_by_jumps
     additions = _additions(system, criterion, question)
     if (
         not knows.get(question.needs)
-        or not (criterion.is_coherent or question.name.endswith(_OF_OCCUPANCY))
+        or not (has_flows or question.name.endswith(_OF_OCCUPANCY))
+        or (
+            system.has_timers
+            and not (in_long_run and not any(m.dates for m in model.declared.modes))
+        )
         or not is_exact(system, in_long_run)
         or meets_an_atom(system, question)
         or criterion.width > _MOST_LATTICE_POINTS

@@ -16,6 +16,7 @@ from ctmc.measures.estimate import Estimate
 from ctmc.planning import Declined, Offer, choose
 from ctmc.routes import (
     costs,
+    safety,
     whole_chain,
 )
 from ctmc.routes.approximate import interval_text
@@ -41,6 +42,8 @@ ROUTES = (
 
 def offers(request: Request) -> list[Offer[Estimate]]:
     """What the routes that can answer would charge. Costs are counted in states to solve."""
+    if request.question.needs is Needs.ANOTHER:
+        return []
     method, has_components = request.effort.method, bool(request.model.declared.components)
     routes = (
         import_module(f"ctmc.routes.{route.file}")
@@ -52,6 +55,8 @@ def offers(request: Request) -> list[Offer[Estimate]]:
 
 def answer(model: Compiled, question: Question, points: Points | None = None) -> Estimate:
     """By the cheapest route. With `points`, raises `Declined` if none takes them all at once."""
+    if question.needs is Needs.ANOTHER and points is None:
+        return safety.derived(model, question, answer(*safety.basis(model, question)))
     request = Request(model, question, points)
     effort, times = request.effort, None if question.times is None else question.times.tobytes()
     # An approximate answer is given again, unless there is now more time for it.
@@ -70,6 +75,7 @@ def answer(model: Compiled, question: Question, points: Points | None = None) ->
     found = min([found, *request.fallbacks], key=lambda each: each.error.max())
     model.caution()
     _warn_of_start(model, question)
+    _warn_of_planned_stops(model, question)
     if points is None:
         judge(request, found)
     if found.is_approximate and not effort.interruptions:
@@ -79,6 +85,8 @@ def answer(model: Compiled, question: Question, points: Points | None = None) ->
 
 def is_exact(model: Compiled, question: Question) -> bool:
     """Whether an exact route expects to answer quickly."""
+    if question.needs is Needs.ANOTHER:
+        return is_exact(*safety.basis(model, question))
     if model.spaces.has_refused or current().method not in (None, "exact"):
         return False
     exact = offers(Request(model, question, effort=Effort(method="exact")))
@@ -131,4 +139,13 @@ def _warn_of_start(model: Compiled, question: Question) -> None:
         model.warn(
             f"no initial state is named, so the system starts in {quoted(start)}, the first state "
             "named, which is down. Give `initial`, or --initial."
+        )
+
+
+def _warn_of_planned_stops(model: Compiled, question: Question) -> None:
+    stops = any(mode.is_planned and mode.repair for mode in model.declared.modes)
+    if stops and question.needs in (Needs.SURVIVAL, Needs.LIFE):
+        model.warn(
+            "a stop for preventive work counts as a failure where it brings the system down. For "
+            "breakdowns alone, leave the time out of `preventive`."
         )

@@ -44,7 +44,7 @@ def offer(request: Request) -> Offer[Estimate] | None:
 def _series(model: Compiled) -> Series | None:
     """What stops while the system is down has no effect before its first failure."""
     declared, system = model.declared, model.system
-    if system is None or declared.says_when_down or declared.phases:
+    if system is None or declared.says_when_down or declared.phases or system.has_timers:
         return None
 
     def make() -> Series | None:

@@ -11,6 +11,7 @@ import numpy as np
 from ctmc.declaration.compiled import Compiled
 from ctmc.effort import current, shared_among
 from ctmc.errors import AccuracyError, CtmcError, LimitError, MeasureError, NoMeaning, RangeError
+from ctmc.expressions.units import YEAR, seconds_in
 from ctmc.measures.catalogue import question
 from ctmc.measures.estimate import Estimate
 from ctmc.model.results import beyond_range, power_text
@@ -18,18 +19,7 @@ from ctmc.model.table import cell_text
 from ctmc.routes import planner
 from ctmc.routes.approximate import interval_text
 
-_YEAR = 8760 * 3600
-_UNITS = {"years": _YEAR, "days": 86400, "hours": 3600, "minutes": 60, "seconds": 1, "ms": 1e-3}
-_SPELLINGS = {
-    1: "s sec second",
-    60: "min minute",
-    3600: "h hr hour",
-    86400: "d day",
-    7 * 86400: "week",
-    _YEAR // 12: "month",
-    _YEAR: "a y yr year",
-}
-_SECONDS = {word: seconds for seconds, words in _SPELLINGS.items() for word in words.split()}
+_UNITS = {"years": YEAR, "days": 86400, "hours": 3600, "minutes": 60, "seconds": 1, "ms": 1e-3}
 _ESTIMATED = 1e-8  # a smaller error is only estimated, so a digit is kept in reserve
 BEYOND = "beyond a double's range"
 
@@ -112,10 +102,7 @@ def _with_range(figure: Figure) -> Figure:
 class Summary:
     def __init__(self, inside: Compiled) -> None:
         self.inside, self.unit = inside, inside.declared.time_unit
-        word = self.unit.strip().casefold()
-        self._seconds = _SECONDS.get(word) or _SECONDS.get(
-            word.removesuffix("s") if len(word) > 2 else ""
-        )
+        self._seconds = seconds_in(self.unit)
 
     def figures(self, times: np.ndarray | None = None) -> list[Figure]:
         """They share the budget. After Ctrl-C, those that were reached."""
@@ -167,7 +154,7 @@ class Summary:
         yield Figure(
             "Availability", "availability", None, probability_text(up, down.found), nines, up
         )
-        yearly = f"{duration_text(rest * _YEAR)} of downtime a year"
+        yearly = f"{duration_text(rest * YEAR)} of downtime a year"
         yield replace(down, remark=yearly) if rest else down
         frequency = self._figure("Failure frequency", "failure_frequency")
         yield frequency
@@ -223,7 +210,7 @@ class Summary:
             remark = "failure is not certain"
         elif measure == "failure_frequency":
             text += f" per {self.unit}" * bool(self.unit)
-            remark = f"{value * _YEAR / self._seconds:.3g} a year" if self._seconds else ""
+            remark = f"{value * YEAR / self._seconds:.3g} a year" if self._seconds else ""
         elif not measure.startswith(("reward", "unavailability")):
             text = f"{text} {self.unit}".strip()
             remark = duration_text(value * self._seconds) if self._seconds and value else ""

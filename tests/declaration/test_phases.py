@@ -66,7 +66,7 @@ def test_a_guard_a_range_and_an_update():
             lambda: pumps({"n": 2}, count="n"),
             "phase 'day': it cannot change 'n', a number of units",
         ),
-        (lambda: pumps({"n": 2}, test_interval="n"), "times of a schedule or a test"),
+        (lambda: pumps({"n": 2}, test_interval="n"), "times of a schedule, a test"),
         (lambda: pumps({"n": 2}, active="n", standby=0, switch_failure=0.1), "change `active`"),
         (lambda: pumps({"k": 4}, "at_least(k, pump)"), "phase 'day': structure: .*4 of 3"),
     ],

@@ -1,11 +1,12 @@
 """Rules with their rates, compiled for work on one state at a time, with no chain built."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ctmc.chain.blueprint import Blueprint, Event, Reward, Rule, Rules
+from ctmc.chain.blueprint import Blueprint, Reward, Rule, Rules
 from ctmc.chain.exploration.bytecode import Assembler, run, table
 from ctmc.chain.exploration.exact_forms import exact_form
 from ctmc.chain.exploration.program import Program
@@ -95,7 +96,7 @@ def folded_rules(blueprint: Blueprint, scope: Scope, reward: Reward) -> list[tup
         if event.name in blueprint.stopped_when_down and isinstance(blueprint.down, Expr):
             guard = apply("and", guard, apply("not", blueprint.down))
         updates = tuple((name, scope.fold(value)) for name, value in rule.updates)
-        event = Event(event.name, scope.fold(event.weight), event.schedule)
+        event = replace(event, weight=scope.fold(event.weight))
         amount = scope.fold(reward.transitions.get(event.name, ZERO))
         found.append((Rule(event, scope.fold(guard), updates, rule.place), amount))
     return [(rule, amount) for rule, amount in found if ZERO not in (rule.guard, rule.event.weight)]

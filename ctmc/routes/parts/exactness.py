@@ -18,7 +18,9 @@ def times_of(components: Iterable[Component]) -> Iterator[Duration]:
 
 def declares_times(system: System, names: Iterable[str]) -> bool:
     """Whether a chain of these components would hold a fit in place of what was declared."""
-    return any(time.is_declared for time in times_of(system.components[name] for name in names))
+    return any(time.is_declared for name in names for time in system.times_of(name)) or any(
+        system.shared.nested[name].declares_times for name in names if name in system.shared.nested
+    )
 
 
 def runs_freely(system: System, name: str) -> bool:
@@ -27,6 +29,8 @@ def runs_freely(system: System, name: str) -> bool:
     return (
         system.counts[name] == system.copies[name]
         and component.backs_up is None
+        and not (component.model or component.preventive or name in system.exposed)
+        and not any(mode.is_safe for mode in component.modes)
         and not any(system.scope.varies(time.rate) for time in times_of([component]))
     )
 
@@ -39,7 +43,7 @@ def is_plain(system: System, names: list[str]) -> bool:
         len(names) == 1
         and runs_freely(system, component.name)
         and not any(component.name in served for served in system.short_crews.values())
-        and not any(mode.test for mode in component.modes)
+        and not any(mode.test or mode.stock for mode in component.modes)
         and all(system.scope.fold(c) == system.scope.slope(c) == ZERO for c in couplings)
     )
 
@@ -64,7 +68,8 @@ def is_insensitive(system: System, names: list[str]) -> bool:
         return True
     others = (other for other in system.components.values() if other is not component)
     return system.counts[component.name] == 1 and not any(
-        _is_clockwork(other) or any(mode.test for mode in other.modes) for other in others
+        _is_clockwork(other) or other.model or any(m.dates or m.is_planned for m in other.modes)
+        for other in others
     )
 
 
@@ -108,4 +113,4 @@ def by_means(system: System, name: str) -> System:
         )
         for mode in component.modes
     )
-    return System({name: replace(component, modes=modes)}, system.crews, None, True, system.scope)
+    return system.part({name: replace(component, modes=modes)}, None)

@@ -102,7 +102,7 @@ class Series:
     def _groups(self, parts: list[Leaf | Gate]) -> Iterator[Group]:
         system = self.system
         rest = {name: each for name, each in system.components.items() if name not in self.vital}
-        modules = System(rest, system.crews, None, True, system.scope).modules
+        modules = system.part(rest, None).modules
         tied = {name: frozenset(names) for names in modules for name in names}
         for part in parts:
             merged = frozenset().union(*(tied[name] for name in part.names))
@@ -110,7 +110,7 @@ class Series:
         for names in dict.fromkeys(tied.values()):
             components = {name: each for name, each in rest.items() if name in names}
             structure = expression_of(series(*(part for part in parts if part.names <= names)))
-            yield Group(System(components, system.crews, structure, True, system.scope))
+            yield Group(system.part(components, structure))
 
     @cached_property
     def process(self) -> IndependentProcess:
@@ -153,7 +153,7 @@ class GroupModule(SolvedOnChain):
     def __init__(self, group: Group) -> None:
         own = group.system
         # With no failures while it is down, the states beyond the first failure are not explored.
-        halting = System(own.components, own.crews, own.structure, False, own.scope)
+        halting = own.part(own.components, own.structure, fail_while_down=False)
         super().__init__(halting, group.names)
         self._name = group.names[0]
 

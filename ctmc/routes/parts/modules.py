@@ -26,7 +26,7 @@ _WORK_WITH_NO_TABLE, _STATES_PER_WORK = 100.0, 30  # measured
 
 def module_of(system: System, names: list[str]) -> Module:
     component, count = system.components[names[0]], system.counts[names[0]]
-    is_alone = len(names) == 1 and system.fail_while_down
+    is_alone = len(names) == 1 and system.fail_while_down and names[0] not in system.exposed
     if component.lifetime and is_alone and not system.scope.varies(component.lifetime.rate):
         return LifetimeModule(component.name, count, Unit(component.lifetime, system.scope))
     if not declares_times(system, names):

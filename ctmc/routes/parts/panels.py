@@ -18,7 +18,8 @@ TESTS_WORTH_SPLITTING = 100
 def tests_to_follow(system: System, horizon: float | None) -> Fraction:
     """About how many tests the whole chain crosses, before the horizon or they repeat."""
     modes = (mode for component in system.components.values() for mode in component.modes)
-    given = (each for m in modes if m.test for each in (m.test.interval, m.test.full_interval))
+    dates = (mode.dates for mode in modes if mode.dates)
+    given = (each for own in dates for each in (own.interval, own.full_interval))
     intervals = {system.scope.exact(each) for each in given if each is not None}
     # One that is not positive is refused where the chain is built.
     period = common_period([each for each in intervals if each > 0]) or Fraction(0)

@@ -1,0 +1,63 @@
+"""A model for the engine that follows rules."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ctmc.chain.blueprint import Graph, Reward, StateFunction
+from ctmc.declaration.compiled import Compiled
+from ctmc.expressions import Expr, evaluate
+from ctmc.routes.approximate import condition_in, reward_of
+from ctmc.simulation.distance import distance_to, failures_left
+from ctmc.simulation.machine import Engine
+from ctmc.simulation.rules import graphs
+from ctmc.simulation.rules.tables import rules_engine
+from ctmc.solvers import closed_classes, reachable
+from ctmc.solvers.structure import exit_rates
+
+
+def by_rules(model: Compiled, condition: str | None, reward: str | None, horizon: float) -> Engine:
+    model.check_phases()
+    blueprint = model.rules()
+    target = None if condition is None else condition_in(model, blueprint, condition)
+    earned = Reward() if reward is None else reward_of(blueprint, reward)
+    if isinstance(blueprint.dynamics, Graph):
+        return _of_graph(model, target, earned, horizon)
+    assert target is None or isinstance(target, Expr)
+    system, declared = model.system, model.declared
+
+    def distance(asked: Expr) -> Expr:
+        if system and target is None and not (declared.says_when_down or declared.phases):
+            return model.scope.fold(failures_left(system.gate, blueprint.formulas))
+        return distance_to(asked)
+
+    return rules_engine(blueprint, model.scope, target, distance, earned, horizon)
+
+
+def _of_graph(
+    model: Compiled, target: StateFunction | None, earned: Reward, horizon: float
+) -> Engine:
+    chain = model.chain
+
+    def distance(asked: Expr) -> Expr:
+        holds = evaluate(asked, {graphs.STATE.name: np.arange(chain.size)}) + np.zeros(chain.size)
+        return graphs.steps_to(chain, holds != 0)
+
+    engine = rules_engine(
+        graphs.as_rules(chain),
+        model.scope,
+        None if target is None else graphs.by_number(chain, target),
+        distance,
+        replace(earned, states=graphs.by_number(chain, earned.states)),
+        horizon,
+    )
+    pattern = chain.rates if chain.homogeneous else chain.space.pattern
+    classes = closed_classes(pattern)[reachable(pattern, chain.initial != 0)]
+    if chain.homogeneous:  # no stay may be too long to have been met
+        exits = exit_rates(pattern)[reachable(pattern, chain.initial != 0)]
+        engine = replace(
+            engine, settling=max(engine.settling, 1 / exits[exits > 0].min(initial=np.inf))
+        )
+    if engine.one_way or (classes.min() >= 0 and not np.ptp(classes)):
+        return engine
+    return replace(engine, settling=np.inf, one_way="it can leave some states for good")

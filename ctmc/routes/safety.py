@@ -1,0 +1,59 @@
+"""The figures of a safety function that follow from another measure, whichever route gives that."""
+
+import numpy as np
+
+from ctmc.declaration.compiled import Compiled
+from ctmc.declaration.trips import trip_view
+from ctmc.errors import AccuracyError, MeasureError, quoted
+from ctmc.expressions.units import HOUR, seconds_in
+from ctmc.measures.catalogue import Question, question
+from ctmc.measures.estimate import Estimate
+from ctmc.routes.approximate import interval_text
+from ctmc.routes.request import kept
+
+# IEC 61508-1, tables 2 and 3: a figure must be below the k-th of these for SIL k.
+_PFD_LIMITS = np.array([1e-1, 1e-2, 1e-3, 1e-4])
+_PFH_LIMITS = np.array([1e-5, 1e-6, 1e-7, 1e-8])
+
+
+def basis(model: Compiled, asked: Question) -> tuple[Compiled, Question]:
+    """What to ask in its place."""
+    if asked.name == "spurious_trip_rate":
+        view = kept(model, "trips", lambda: model.viewed(trip_view(model.declared)))
+        return view, question("failure_frequency")
+    if asked.name == "sil_high_demand":
+        return model, question("pfh")
+    return model, question("pfd_avg", asked.times)
+
+
+def derived(model: Compiled, asked: Question, found: Estimate) -> Estimate:
+    if asked.name == "risk_reduction_factor":
+        return Estimate.of(1.0) / found
+    if asked.name == "sil":
+        return _band(asked, found, _PFD_LIMITS)
+    if asked.name == "sil_high_demand":
+        return _band(asked, found, _PFH_LIMITS * _hours(model.declared.time_unit))
+    return found
+
+
+def _hours(unit: str) -> float:
+    """A model that names no unit is taken to be in hours."""
+    if (seconds := seconds_in(unit or "h")) is None:
+        raise MeasureError(
+            f"the SIL bands are by the hour, and the time_unit {quoted(unit)} is not known. Use "
+            "s, min, h, d, week, month or y."
+        )
+    return seconds / HOUR
+
+
+def _band(asked: Question, found: Estimate, limits: np.ndarray) -> Estimate:
+    """0 if it is in none."""
+    value = found.value.real
+    ends = found.ends() if found.is_approximate else (value, value)
+    best, worst = ((np.asarray(end.real)[..., None] < limits).sum(axis=-1) for end in ends)
+    if (best != worst).any():
+        raise AccuracyError(
+            f"{asked.name} is not decided: the figure is {interval_text(found)}, which lies in "
+            "two bands. Give a larger budget, or take the lower SIL."
+        )
+    return Estimate.of(worst, 0.0, found.method)
