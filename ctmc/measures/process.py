@@ -6,13 +6,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Protocol
 
 import numpy as np
 
 from ctmc.chain.blueprint import Reward, StateFunction
 from ctmc.chain.chain import Chain
-from ctmc.errors import MeasureError, located, quoted
+from ctmc.errors import MeasureError, NoChain, located, quoted
 from ctmc.expressions import Expr
 from ctmc.measures.estimate import Estimate
 
@@ -38,6 +39,9 @@ class Process(Protocol):
         """First failures per unit time."""
 
     def mttf(self) -> Estimate: ...
+
+    def time_to_failure_sd(self) -> Estimate:
+        """Infinite where the mean is."""
 
     def residual_life(self, times: np.ndarray) -> Estimate: ...
 
@@ -121,6 +125,13 @@ class StateProcess(ABC):
     @abstractmethod
     def absorption_probabilities(self) -> Estimate:
         """The chance of ending in each of those."""
+
+    def time_to_failure_sd(self) -> Estimate:
+        raise NoChain("no exact method gives time_to_failure_sd for this model. Simulate it.")
+
+    def downtime_exceeds(self, limit: Fraction, times: np.ndarray) -> Estimate:
+        """The probability of more than `limit` of down time from 0 to each time."""
+        raise NoChain("no exact method gives downtime_exceeds for this model. Simulate it.")
 
     def require_down_state(self) -> None:
         if self.has_down_state():
