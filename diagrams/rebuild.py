@@ -1,6 +1,7 @@
 """Draw every model in models/ into this folder. `make diagrams` runs this."""
 
 import hashlib
+import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -14,9 +15,13 @@ FOLDER = Path(__file__).parent
 
 def pictures() -> Iterator[tuple[str, graphviz.Digraph]]:
     for path in sorted((FOLDER.parent / "models").glob("*.toml")):
-        model = ctmc.load(path)
-        with suppress(ctmc.LimitError):  # a whole plant has only its blocks
-            yield f"{path.stem}.svg", ctmc.draw(model)
+        model, states = ctmc.load(path), None
+        # A whole plant has only its blocks, as has a model whose states would be those of a fit.
+        with suppress(ctmc.LimitError, ctmc.CtmcWarning), warnings.catch_warnings():
+            warnings.simplefilter("error", ctmc.CtmcWarning)
+            states = ctmc.draw(model)
+        if states:
+            yield f"{path.stem}.svg", states
         if "[components" in path.read_text("utf-8"):
             yield f"{path.stem}_blocks.svg", ctmc.draw(model, blocks=True)
 

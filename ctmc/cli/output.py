@@ -13,7 +13,7 @@ from ctmc.model.model import Model, compiled
 from ctmc.model.results import beyond_range, ends_of, error_of
 from ctmc.model.table import aligned, strict_json
 from ctmc.routes.approximate import range_text
-from ctmc.views.summary import value_text
+from ctmc.views.number_text import value_text
 
 Row = dict[str, Any]
 

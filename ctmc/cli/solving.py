@@ -130,7 +130,7 @@ def _print_summary(model: "Model", figures: "list[Figure]") -> None:
     from ctmc.model.model import compiled
     from ctmc.model.table import aligned, shown_cells
     from ctmc.routes import planner
-    from ctmc.views.summary import value_text
+    from ctmc.views.number_text import value_text
 
     inside = compiled(model)
     states, transitions = inside.size()

@@ -4,7 +4,7 @@ import numpy as np
 
 from ctmc.declaration.compiled import Compiled
 from ctmc.declaration.trips import trip_view
-from ctmc.errors import AccuracyError, MeasureError, quoted
+from ctmc.errors import AccuracyError, MeasureError, NoMeaning, quoted
 from ctmc.expressions.units import HOUR, seconds_in
 from ctmc.measures.catalogue import Question, question
 from ctmc.measures.estimate import Estimate
@@ -14,6 +14,10 @@ from ctmc.routes.request import kept
 # IEC 61508-1, tables 2 and 3: a figure must be below the k-th of these for SIL k.
 _PFD_LIMITS = np.array([1e-1, 1e-2, 1e-3, 1e-4])
 _PFH_LIMITS = np.array([1e-5, 1e-6, 1e-7, 1e-8])
+_WHY_ZERO = (
+    "That is for the long run, in which a channel may have failed for good. Check that each "
+    "failure is found, by a test or a full_test_interval, and is repaired."
+)
 
 
 def basis(model: Compiled, asked: Question) -> tuple[Compiled, Question]:
@@ -32,8 +36,22 @@ def derived(model: Compiled, asked: Question, found: Estimate) -> Estimate:
     if asked.name == "sil":
         return _band(asked, found, _PFD_LIMITS)
     if asked.name == "sil_high_demand":
+        if _is_zero(found):
+            raise NoMeaning(f"sil_high_demand has no meaning here: PFH is 0. {_WHY_ZERO}")
         return _band(asked, found, _PFH_LIMITS * _hours(model.declared.time_unit))
+    warn_of_no_failures(model, asked, found)
     return found
+
+
+def warn_of_no_failures(model: Compiled, asked: Question, found: Estimate) -> None:
+    """A rate of 0 reads as perfect, but is also that of a function that has failed for good."""
+    name = asked.text.strip().casefold()
+    if name in ("pfh", "spurious_trip_rate") and _is_zero(found):
+        model.warn(f"{name} is 0. {_WHY_ZERO}")
+
+
+def _is_zero(found: Estimate) -> bool:
+    return bool(((found.value == 0) & ~found.beyond).any())
 
 
 def _hours(unit: str) -> float:
@@ -47,8 +65,8 @@ def _hours(unit: str) -> float:
 
 
 def _band(asked: Question, found: Estimate, limits: np.ndarray) -> Estimate:
-    """0 if it is in none."""
-    value = found.value.real
+    """0 if it is in none. An exact figure that only rounding parts from a limit has reached it."""
+    value = found.value.real * (1 + np.where(found.beyond, 0, found.error))
     ends = found.ends() if found.is_approximate else (value, value)
     best, worst = ((np.asarray(end.real)[..., None] < limits).sum(axis=-1) for end in ends)
     if (best != worst).any():

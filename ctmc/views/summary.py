@@ -1,27 +1,28 @@
 """A model's main answers in people's terms, for the terminal and the report."""
 
 import math
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from decimal import Decimal
 
 import numpy as np
 
+from ctmc.components.specification import CAPACITY, COST
 from ctmc.declaration.compiled import Compiled
 from ctmc.effort import current, shared_among
 from ctmc.errors import AccuracyError, CtmcError, LimitError, MeasureError, NoMeaning, RangeError
 from ctmc.expressions.units import YEAR, seconds_in
 from ctmc.measures.catalogue import question
 from ctmc.measures.estimate import Estimate
-from ctmc.model.results import beyond_range, power_text
-from ctmc.model.table import cell_text
+from ctmc.model.results import beyond_range
 from ctmc.routes import planner
 from ctmc.routes.approximate import interval_text
+from ctmc.studies.capacity import full_capacity
+from ctmc.views.number_text import duration_text, estimate_text, probability_text
 
-_UNITS = {"years": YEAR, "days": 86400, "hours": 3600, "minutes": 60, "seconds": 1, "ms": 1e-3}
-_ESTIMATED = 1e-8  # a smaller error is only estimated, so a digit is kept in reserve
 BEYOND = "beyond a double's range"
+_REFUSALS = (MeasureError, LimitError, AccuracyError)  # these cost a summary only one figure
+_DURATIONS = ("mttf", "mut", "mdt", "mtbf", "fractile")
+_RATES = ("failure_frequency", "pfh", "spurious_trip_rate", f"reward:{COST}")
 
 
 @dataclass(frozen=True)
@@ -41,51 +42,9 @@ def first_problem(figures: list[Figure]) -> CtmcError | None:
     return next((figure.problem for figure in figures if figure.problem), None)
 
 
-def value_text(value: float, error: float, log10: float = math.nan) -> str:
-    """No more digits than are right, and no rounding to 0 or 1."""
-    if not math.isnan(log10):
-        return power_text(log10, _digits(error))
-    if math.isinf(error):
-        return "unknown" if math.isnan(value) else "above 1e280" if value else "below 1e-280"
-    if math.isinf(value):
-        return "infinite"
-    digits = _digits(error)
-    if error > _ESTIMATED and value:  # past the second, a digit shown is worth at least the error
-        size = math.log10(abs(value))
-        digits = max(math.floor(size) - math.ceil(size + math.log10(error)) + 1, 2)
-    text = cell_text(float(value), digits)
-    return f"{float(text):.0f}" if re.search(r"e\+0[0-2]$", text) else text
-
-
-def estimate_text(found: Estimate) -> str:
-    log10 = float(found.log10())
-    error = found.error if math.isnan(log10) else found.logs().error
-    return value_text(float(found.value), float(error), log10)
-
-
-def _digits(error: float) -> int:
-    return min(max(int(-math.log10(error or 1e-16)) - 1, 1), 9)
-
-
-def probability_text(found: Estimate, opposite: Estimate) -> str:
-    """A probability near 1 takes its digits from its complement."""
-    rest, error = float(opposite.value), float(opposite.error)
-    if rest > 0.01 or (rest == 0 and not math.isinf(error)):
-        return estimate_text(found)
-    if rest < 1e-12:
-        if math.isinf(error):
-            text = estimate_text(opposite)
-            return f"1 - {text}" if text[0].isdigit() else f"1 - ({text})"
-        return f"1 - {value_text(rest, max(error, 1e-6))}"
-    if opposite.is_approximate:
-        return f"{1 - Decimal(rest):.{min(-math.ceil(math.log10(rest * error or 1e-16)), 16)}f}"
-    return f"{1 - Decimal(rest):.{max(9, 3 - math.floor(math.log10(rest)))}f}"
-
-
-def duration_text(seconds: float) -> str:
-    unit = next((name for name, size in _UNITS.items() if seconds >= 2 * size), "ms")
-    amount = seconds / _UNITS[unit]
-    return f"{amount:,.0f} {unit}" if 100 <= amount < 1e9 else f"{amount:.3g} {unit}"
+def _missing(label: str, measure: str, error: CtmcError, time: float | None = None) -> Figure:
+    problem = None if isinstance(error, NoMeaning) else error
+    return Figure(label, measure, time, "not available", str(error), None, problem)
 
 
 def _with_range(figure: Figure) -> Figure:
@@ -101,16 +60,16 @@ def _with_range(figure: Figure) -> Figure:
 
 class Summary:
     def __init__(self, inside: Compiled) -> None:
-        self.inside, self.unit = inside, inside.declared.time_unit
+        self.inside, self.declared = inside, inside.declared
+        self.unit = inside.declared.time_unit
         self._seconds = seconds_in(self.unit)
 
     def figures(self, times: np.ndarray | None = None) -> list[Figure]:
         """They share the budget. After Ctrl-C, those that were reached."""
-        runs = (2 * self.inside.has_down_states + len(self.inside.declared.rewards)) * (
-            1 + (times is not None)
-        )
+        runs = 2 * self.inside.has_down_states + self.declared.is_safety_function
+        runs += len(self.declared.reward_names) + len(self.declared.all_stocks)
         found: list[Figure] = []
-        with shared_among(runs) as effort:
+        with shared_among(runs * (1 + (times is not None))) as effort:
             try:
                 for figure in self._figures(times):
                     found.append(_with_range(figure))
@@ -124,10 +83,15 @@ class Summary:
 
     def _figures(self, times: np.ndarray | None) -> Iterator[Figure]:
         if self.inside.has_down_states:
-            yield from self._long_run()
+            yield from self._safety() if self.declared.is_safety_function else self._long_run()
             yield self._figure("MTTF", "mttf")
-        for name in self.inside.declared.rewards:
-            yield self._figure(f"Mean {name}", f"reward:{name}")
+        for name in self.declared.reward_names:
+            label = "Cost per unit time" if name == COST else f"Mean {name}"
+            yield (mean := self._figure(label, f"reward:{name}"))
+            if name == CAPACITY:
+                yield from self._production(mean)
+        for name in self.declared.all_stocks:
+            yield self._empty(name)
         if times is not None:
             yield from self._at(times)
 
@@ -166,52 +130,99 @@ class Summary:
             ):
                 yield self._figure(label, measure)
 
+    def _safety(self) -> Iterator[Figure]:
+        """The standards' names take the place of unavailability and failure frequency."""
+        mean = self._figure("PFDavg", "pfd_avg")
+        if mean.found is None:
+            yield mean
+            return
+        if mean.found.value + mean.found.error >= 1:
+            yield replace(mean, remark="in the end it stays failed. Give a mission as the time")
+            return
+        yield mean
+        yield self._figure("Risk reduction factor", "risk_reduction_factor")
+        yield self._band("SIL, low demand", "sil", "PFDavg")
+        yield self._figure("PFH", "pfh")
+        yield self._band("SIL, high demand", "sil_high_demand", "PFH")
+        yield self._figure("Spurious trip rate", "spurious_trip_rate")
+
+    def _band(self, label: str, measure: str, basis: str) -> Figure:
+        figure = self._figure(label, measure)
+        if figure.found is None:
+            return figure
+        if not figure.found.value:
+            return replace(figure, text="none", remark=f"{basis} is too high for SIL 1")
+        return replace(figure, remark=f"the band of {basis} alone")
+
+    def _production(self, mean: Figure) -> Iterator[Figure]:
+        if mean.found is None or not (full := full_capacity(self.inside)):
+            return
+        share = replace(mean.found, value=mean.found.value / full)
+        remark = f"of the full capacity of {full:.6g}"
+        measure = "production_availability"
+        yield Figure("Production availability", measure, None, estimate_text(share), remark, share)
+
+    def _empty(self, stock: str) -> Figure:
+        figure = self._figure(f"Stock {stock} empty", f"probability:{stock} == 0")
+        if figure.found is None or not 0 < (share := float(figure.found.value)) < 1:
+            return figure
+        return replace(figure, remark=f"{duration_text(share * YEAR)} a year")
+
     def _at(self, times: np.ndarray) -> Iterator[Figure]:
-        for name in ("availability", "reliability") if self.inside.has_down_states else ():
-            found, opposite = self._ask(name, times), self._ask("un" + name, times)
-            for k, time in enumerate(times.tolist()):
-                label = f"{name.title()} at {time:g} {self.unit}".strip()
+        if self.inside.has_down_states:
+            if self.declared.is_safety_function:
+                yield from self._each("PFDavg up to", "pfd_avg", times)
+                yield from self._each("Risk reduction factor up to", "risk_reduction_factor", times)
+                yield from self._each("SIL, low demand, up to", "sil", times)
+            yield from self._each("Availability at", "availability", times, "unavailability")
+            yield from self._each("Reliability at", "reliability", times, "unreliability")
+        for name in self.declared.reward_names:
+            if name == COST and self.declared.has_costs:  # they come in lumps, some at fixed dates
+                yield from self._each("Cost up to", f"accumulated_reward:{name}", times)
+            else:
+                yield from self._each(f"Mean {name} at", f"reward:{name}", times)
+        for name in self.declared.all_stocks:
+            yield from self._each(f"Stock {name} empty at", f"probability:{name} == 0", times)
+
+    def _each(
+        self, title: str, measure: str, times: np.ndarray, complement: str | None = None
+    ) -> Iterator[Figure]:
+        labels = [(f"{title} {time:g} {self.unit}".strip(), time) for time in times.tolist()]
+        try:
+            found = self._ask(measure, times)
+            opposite = self._ask(complement, times) if complement else None
+        except _REFUSALS as error:
+            yield from (_missing(label, measure, error, time) for label, time in labels)
+            return
+        for k, (label, time) in enumerate(labels):
+            text, remark = estimate_text(found[k]), ""
+            if opposite is not None:
                 shown = interval_text if opposite.is_approximate else estimate_text
-                remark = f"un{name} {shown(opposite[k])}"
-                yield Figure(
-                    label, name, time, probability_text(found[k], opposite[k]), remark, found[k]
-                )
-        for name in self.inside.declared.rewards:
-            found = self._ask(f"reward:{name}", times)
-            for k, time in enumerate(times.tolist()):
-                text = estimate_text(found[k])
-                yield Figure(
-                    f"Mean {name} at {time:g} {self.unit}".strip(),
-                    f"reward:{name}",
-                    time,
-                    text,
-                    "",
-                    found[k],
-                )
+                text = probability_text(found[k], opposite[k])
+                remark = f"{complement} {shown(opposite[k])}"
+            yield Figure(label, measure, time, text, remark, found[k])
 
     def _figure(self, label: str, measure: str) -> Figure:
         try:
             found = self._ask(measure)
-        except (MeasureError, LimitError, AccuracyError) as error:
-            problem = None if isinstance(error, NoMeaning) else error
-            return Figure(label, measure, None, "not available", str(error), None, problem)
-        value, error_size = float(found.value), float(found.error)
-        text, remark = estimate_text(found), ""
-        if math.isinf(error_size) and math.isnan(found.log10()):
+        except _REFUSALS as error:
+            return _missing(label, measure, error)
+        value, text, remark = float(found.value), estimate_text(found), ""
+        if found.beyond and math.isnan(found.log10()):
             problem = RangeError(
                 f"{beyond_range(measure, value)}, and its size could not be found."
             )
             return Figure(label, measure, None, text, BEYOND, found, problem)
-        if math.isinf(error_size):
-            unit = f"per {self.unit}" if measure == "failure_frequency" else self.unit
-            has_unit = self.unit and not measure.startswith(("reward", "unavailability"))
-            text, remark = f"{text} {unit}" if has_unit else text, BEYOND
-        elif math.isinf(value):
-            remark = "failure is not certain"
-        elif measure == "failure_frequency":
-            text += f" per {self.unit}" * bool(self.unit)
-            remark = f"{value * YEAR / self._seconds:.3g} a year" if self._seconds else ""
-        elif not measure.startswith(("reward", "unavailability")):
-            text = f"{text} {self.unit}".strip()
-            remark = duration_text(value * self._seconds) if self._seconds and value else ""
+        is_duration, is_rate = measure.partition(":")[0] in _DURATIONS, measure in _RATES
+        if math.isinf(value) and not found.beyond:
+            return Figure(label, measure, None, text, "failure is not certain" * is_duration, found)
+        if self.unit and (is_duration or is_rate):
+            text += f" per {self.unit}" if is_rate else f" {self.unit}"
+        if found.beyond:
+            remark = BEYOND
+        elif self._seconds and is_rate:
+            yearly = value * YEAR / self._seconds
+            remark = f"{yearly:,.0f} a year" if 1000 <= yearly < 1e12 else f"{yearly:.3g} a year"
+        elif self._seconds and is_duration and value:
+            remark = duration_text(value * self._seconds)
         return Figure(label, measure, None, text, remark, found)

@@ -1,13 +1,15 @@
 """The reliability block diagram of a model of components."""
 
+from collections.abc import Iterator
 from itertools import count, pairwise
 from typing import Any
 
+from ctmc.components.specification import Component
 from ctmc.components.structure import Gate, Leaf
 from ctmc.components.system import System
 from ctmc.errors import LimitError
-from ctmc.expressions import ZERO
-from ctmc.views.diagrams.typesetting import escaped
+from ctmc.expressions import ZERO, Expr, Number, Scope, template, to_float
+from ctmc.views.diagrams.typesetting import escaped, rate_label
 
 MAX_BLOCKS = 250
 _COPIES_DRAWN = 5
@@ -73,6 +75,26 @@ def _label(system: System, leaf: Leaf, many: bool) -> str:
         f"{component.lifetime.spare} spare"
         if component.lifetime and component.lifetime.spare
         else "",
+        *_policies(component, system.scope),
     ]
     small = "".join(f"<BR/><FONT POINT-SIZE='9'>{note}</FONT>" for note in notes if note)
     return escaped(leaf.name) + f" × {leaf.copies}" * many + small
+
+
+def _policies(component: Component, scope: Scope) -> Iterator[str]:
+    def shown(expression: Expr) -> str:
+        value = scope.fold(expression)
+        return f"{to_float(value.value):.6g}" if isinstance(value, Number) else rate_label(value)
+
+    if component.model:
+        name = component.model.declared.name
+        yield f"model {escaped(name)}" if name else "a model of its own"
+    if component.capacity:
+        yield f"capacity {shown(component.capacity)}"
+    if work := component.preventive:
+        if work.calendar:
+            yield f"renewed every {shown(work.calendar.interval)}"
+        else:
+            yield f"renewed at age {shown(template('1 / pace', pace=work.life.rate))}"
+    for stock in dict.fromkeys(mode.stock for mode in component.modes if mode.stock):
+        yield f"parts from {escaped(stock)}"

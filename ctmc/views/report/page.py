@@ -79,12 +79,17 @@ class _Report:
         self.methods = [
             [f.label, f.found.method, *self._error(f.found)] for f in self.figures if f.found
         ]
-        down = next((f.found for f in self.figures if f.measure == "unavailability"), None)
-        self.repairable = down is not None and bool(down.value)
+        found = {figure.measure: figure.found for figure in self.figures}
+        # Each of these is given only if the system does not stay down in the end.
+        self.repairable = any(
+            (each := found.get(measure)) is not None and 0 < each.value < math.inf
+            for measure in ("unavailability", "risk_reduction_factor")
+        )
+        self.main = "pfd_avg" if "pfd_avg" in found else "unavailability"
 
     def page(self) -> str:
         model = self.model
-        main = "unavailability" if self.repairable else "mttf"
+        main = self.main if self.repairable else "mttf"
         sections = {
             "Diagram": [
                 *self._parts("States", self._diagram),

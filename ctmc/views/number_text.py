@@ -1,0 +1,60 @@
+"""Numbers as people read them: with the digits that are right, and in familiar units."""
+
+import math
+import re
+from decimal import Decimal
+
+from ctmc.expressions.units import YEAR
+from ctmc.measures.estimate import Estimate
+from ctmc.model.results import power_text
+from ctmc.model.table import cell_text
+
+_UNITS = {"years": YEAR, "days": 86400, "hours": 3600, "minutes": 60, "seconds": 1, "ms": 1e-3}
+_ESTIMATED = 1e-8  # a smaller error is only estimated, so a digit is kept in reserve
+
+
+def value_text(value: float, error: float, log10: float = math.nan) -> str:
+    """No more digits than are right, and no rounding to 0 or 1."""
+    if not math.isnan(log10):
+        return power_text(log10, _digits(error))
+    if math.isinf(error):
+        return "unknown" if math.isnan(value) else "above 1e280" if value else "below 1e-280"
+    if math.isinf(value):
+        return "infinite"
+    digits = _digits(error)
+    if error > _ESTIMATED and value:  # past the second, a digit shown is worth at least the error
+        size = math.log10(abs(value))
+        digits = max(math.floor(size) - math.ceil(size + math.log10(error)) + 1, 2)
+    text = cell_text(float(value), digits)
+    return f"{float(text):.0f}" if re.search(r"e\+0[0-2]$", text) else text
+
+
+def estimate_text(found: Estimate) -> str:
+    log10 = float(found.log10())
+    error = found.error if math.isnan(log10) else found.logs().error
+    return value_text(float(found.value), float(error), log10)
+
+
+def _digits(error: float) -> int:
+    return min(max(int(-math.log10(error or 1e-16)) - 1, 1), 9)
+
+
+def probability_text(found: Estimate, opposite: Estimate) -> str:
+    """A probability near 1 takes its digits from its complement."""
+    rest, error = float(opposite.value), float(opposite.error)
+    if rest > 0.01 or (rest == 0 and not math.isinf(error)):
+        return estimate_text(found)
+    if rest < 1e-12:
+        if math.isinf(error):
+            text = estimate_text(opposite)
+            return f"1 - {text}" if text[0].isdigit() else f"1 - ({text})"
+        return f"1 - {value_text(rest, max(error, 1e-6))}"
+    if opposite.is_approximate:
+        return f"{1 - Decimal(rest):.{min(-math.ceil(math.log10(rest * error or 1e-16)), 16)}f}"
+    return f"{1 - Decimal(rest):.{max(9, 3 - math.floor(math.log10(rest)))}f}"
+
+
+def duration_text(seconds: float) -> str:
+    unit = next((name for name, size in _UNITS.items() if seconds >= 2 * size), "ms")
+    amount = seconds / _UNITS[unit]
+    return f"{amount:,.0f} {unit}" if 100 <= amount < 1e9 else f"{amount:.3g} {unit}"
