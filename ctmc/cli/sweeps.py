@@ -32,6 +32,7 @@ from ctmc.cli.arguments import (
     split,
 )
 from ctmc.cli.tables import plot_table, print_table
+from ctmc.effort import applying
 from ctmc.errors import MeasureError, ModelError, located, quoted, unknown
 
 TableFile = Annotated[
@@ -53,7 +54,7 @@ def sweep(
     ] = None,
     solve_for: Annotated[
         str | None,
-        Option(metavar="NAME=LOW:HIGH", help="Find the value that meets a target instead."),
+        Option(metavar="NAME=LOW:HIGH", help="Find the value that meets a target, or is best."),
     ] = None,
     at_least: Annotated[
         float | None, Option(metavar="TARGET", help="The target, from below.")
@@ -61,6 +62,12 @@ def sweep(
     at_most: Annotated[
         float | None, Option(metavar="TARGET", help="The target, from above.")
     ] = None,
+    minimise: Annotated[
+        bool, Option("--minimise", "--minimize", help="Find where the measure is least.")
+    ] = False,
+    maximise: Annotated[
+        bool, Option("--maximise", "--maximize", help="Find where the measure is greatest.")
+    ] = False,
     settings: Settings = None,
     times: Times = None,
     output: TableFile = None,
@@ -74,54 +81,47 @@ def sweep(
     method: Method = None,
     seed: Seed = None,
 ) -> None:
-    """Tabulate measures over a grid of parameter values, or solve for a target.
+    """Tabulate measures over a grid of parameter values, or solve for a target or the best value.
 
     \b
     Example:
       ctmc sweep machine_repair --vary M=2:6 --vary R2=1,2 --measure unavailability
       ctmc sweep machine_repair --solve-for R2=1:4 --measure availability --at-least 0.99999
+      ctmc sweep spares_decision --solve-for S=0:8 --measure reward:cost --minimise
     """
     model, moments = opened(file, settings, down, initial), numbers("--time", times)
     _check_ending(output)
     options: Any = {"tolerance": tolerance, "budget": budget, "method": method, "seed": seed}
-    if (
-        validate.one_of(
-            validate.table({"--vary": vary or None, "--solve-for": solve_for}),
-            "--vary",
-            "--solve-for",
-        )
-        == "--vary"
-    ):
-        if at_least is not None or at_most is not None:
-            raise ModelError("a target goes with --solve-for. Use that in place of --vary.")
-        grid = {
-            name: numbers("--vary", [values])
-            for name, values in (assignment("--vary", text) for text in vary or ())
-        }
-        if len(grid) < len(vary or ()):
-            raise ModelError("--vary names a parameter twice. Give all its values in one list.")
+    goal = {"at_least": at_least, "at_most": at_most}
+    goal |= {"minimise": minimise or None, "maximise": maximise or None}
+    grid = {
+        name: numbers("--vary", [values])
+        for name, values in (assignment("--vary", text) for text in vary or ())
+    }
+    if len(grid) < len(vary or ()):
+        raise ModelError("--vary names a parameter twice. Give all its values in one list.")
+    if solve_for is None:
+        if validate.table(goal):
+            raise ModelError("a target, --minimise or --maximise goes with --solve-for. Add that.")
+        if not grid:
+            raise ModelError("a sweep needs --vary or --solve-for. Give one, or both.")
+        with cluster(scheduler) as executor:
+            table = ctmc.sweep(model, grid, measures, moments, executor=executor, **options)
     else:
-        name, span = assignment("--solve-for", str(solve_for))
+        from ctmc.measures.catalogue import question
+        from ctmc.studies.targets import sweep_solving
+
+        name, span = assignment("--solve-for", solve_for)
         ends = [number(end) for end in span.split(":")]
         if len(ends) != 2 or len(measures) != 1 or len(moments or ()) > 1:
             raise ModelError("--solve-for takes NAME=LOW:HIGH, one measure and at most one time.")
-        time = moments[0] if moments else None
-        grid = {
-            name: [
-                ctmc.solve_for(
-                    model,
-                    name,
-                    measures[0],
-                    between=(ends[0], ends[1]),
-                    at_least=at_least,
-                    at_most=at_most,
-                    time=time,
-                    **options,
-                )
-            ]
-        }
-    with cluster(scheduler) as executor:
-        table = ctmc.sweep(model, grid, measures, moments, executor=executor, **options)
+        if len(validate.table(goal)) != 1:
+            raise ModelError(
+                "--solve-for needs one goal. Give --at-least, --at-most, --minimise or --maximise."
+            )
+        asked = question(measures[0], moments)
+        with cluster(scheduler) as executor, applying(options):
+            table = sweep_solving(model, grid, name, (ends[0], ends[1]), asked, goal, executor)
     _write(table, output)
     if as_json:
         from ctmc.cli.output import print_json

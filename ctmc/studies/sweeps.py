@@ -41,18 +41,23 @@ def sweep(
     with located(inside.declared.source), applying(options):
         names = list(dict.fromkeys([measures] if isinstance(measures, str) else measures))
         questions = [question(name, times) for name in names]
-        axes = {name: _axis(name, values) for name, values in validate.table(grid).items()}
-        if not axes or not questions:
-            raise ModelError("a sweep needs a parameter to vary and a measure. Give both.")
         moments = next((q.times for q in questions if q.times is not None), None)
-        check_count(math.prod(map(len, axes.values())) * (1 if moments is None else len(moments)))
-        mesh = np.meshgrid(*axes.values(), indexing="ij")
-        points = {name: values.ravel() for name, values in zip(axes, mesh, strict=True)}
+        points = points_of(grid, 1 if moments is None else len(moments))
+        if not points or not questions:
+            raise ModelError("a sweep needs a parameter to vary and a measure. Give both.")
         return table_of(points, names, moments, solve_points(inside, points, questions, executor))
 
 
+def points_of(grid: Mapping[str, ArrayLike], rows_each: int = 1) -> dict[str, np.ndarray]:
+    """Each combination of the values."""
+    axes = {name: _axis(name, values) for name, values in validate.table(grid).items()}
+    check_count(math.prod(map(len, axes.values())) * rows_each)
+    mesh = np.meshgrid(*axes.values(), indexing="ij")
+    return {name: values.ravel() for name, values in zip(axes, mesh, strict=True)}
+
+
 def table_of(
-    points: Points, measures: list[str], times: np.ndarray | None, found: Outcomes
+    points: Points, measures: list[str], times: np.ndarray | None, found: Outcomes, more: Mapping[str, ArrayLike] | None = None
 ) -> Table:
     count, repeats, _ = found.values.shape
     taken = {*measures, "time", "error", "problem"}
@@ -75,7 +80,7 @@ def table_of(
         )
         if not np.isnan(column).all()
     }
-    table = Table(inputs | outputs | notes | sizes, inputs=list(inputs))
+    table = Table(inputs | outputs | notes | sizes | dict(more or {}), inputs=list(inputs))
     table._failure = found.failure()
     return table
 

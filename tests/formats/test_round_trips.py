@@ -21,7 +21,7 @@ def again(model, path):
 
 
 def measures(model):
-    rewards = [model.reward(name) for name in model._declared.rewards]
+    rewards = [model.reward(name) for name in model._declared.reward_names]
     return [len(model.states), model.unavailability(50), model.mttf(), *rewards]
 
 
