@@ -28,7 +28,9 @@ class Span:
     whole: bool
 
 
-def optimum(inside: Compiled, span: Span, asked: Question, sign: int, setting: str) -> tuple[Minimum, str]:
+def optimum(
+    inside: Compiled, span: Span, asked: Question, sign: int, setting: str
+) -> tuple[Minimum, str]:
     """Where `sign` times the measure is least; and a note, which is also given as a warning.
 
     `setting` names the point of a sweep that this is for, if there is one.

@@ -57,7 +57,11 @@ def points_of(grid: Mapping[str, ArrayLike], rows_each: int = 1) -> dict[str, np
 
 
 def table_of(
-    points: Points, measures: list[str], times: np.ndarray | None, found: Outcomes, more: Mapping[str, ArrayLike] | None = None
+    points: Points,
+    measures: list[str],
+    times: np.ndarray | None,
+    found: Outcomes,
+    more: Mapping[str, ArrayLike] | None = None,
 ) -> Table:
     count, repeats, _ = found.values.shape
     taken = {*measures, "time", "error", "problem"}

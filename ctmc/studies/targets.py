@@ -137,7 +137,13 @@ def _solved(
 
 
 def _meeting(inside: Compiled, span: Span, asked: Question, target: Fraction, sign: int) -> float:
-    parameter, low, high, whole, measure = span.parameter, span.low, span.high, span.whole, asked.text
+    parameter, low, high, whole, measure = (
+        span.parameter,
+        span.low,
+        span.high,
+        span.whole,
+        asked.text,
+    )
     complement = MEASURES[asked.name].complement
     flipped = complement is not None and target > 0.5  # its digits are in the complement
     if flipped:
@@ -168,9 +174,7 @@ def _meeting(inside: Compiled, span: Span, asked: Question, target: Fraction, si
         1 if whole else _BRACKET * max(-low, high, 1e-280)
     ):
         middle = (
-            (low + high) // 2
-            if whole
-            else (low**0.5 * high**0.5 if low > 0 else (low + high) / 2)
+            (low + high) // 2 if whole else (low**0.5 * high**0.5 if low > 0 else (low + high) / 2)
         )
         low, high = (middle, high) if meets(middle) == low_meets else (low, middle)
         if undecided and not whole:
