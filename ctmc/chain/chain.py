@@ -149,7 +149,7 @@ class Chain:
         return rate_matrix(weights, self.space.targets, self.space.indptr)
 
     def jumps(self, schedule: str) -> csr_array:
-        """The matrix of the probabilities with which a schedule's jumps move the chain."""
+        """The matrix of the probabilities with which a schedule or a timer moves the chain."""
         if schedule not in self._jumps:
             space = self.space
             moving = self.scheduled(schedule) & (space.sources != space.targets) & ~self.stopped
@@ -159,8 +159,10 @@ class Chain:
             # A derivative is taken on the side where the total is exactly within bounds.
             excess = (stays.real < -_SLACK_OF_JUMPS) | ((stays.real < 0) & (stays.imag != 0))
             if excess.any():
+                is_timer = schedule in self.blueprint.timers
+                place = schedule if is_timer else f"schedule {quoted(schedule)}"
                 raise ModelError(
-                    f"schedule {quoted(schedule)}: the jumps out of state "
+                    f"{place}: the jumps out of state "
                     f"{quoted(self.names[int(excess.argmax())])} have a total probability of "
                     f"{1 - stays.real[excess][0]:.12g}. Keep it at 1 or below."
                 )

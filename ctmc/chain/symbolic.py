@@ -38,7 +38,8 @@ class SymbolicChain:
             for transition in range(space.indptr[source], space.indptr[source + 1]):
                 event = chain.events[space.events[transition]]
                 weight = self.at(event.weight, source)
-                if weight != ZERO and not (stopping and chain.stopped[transition]):
+                counts = weight != ZERO or event.after  # a clock runs whatever its chances
+                if counts and not (stopping and chain.stopped[transition]):
                     target = int(space.targets[transition])
                     arrows.append(Arrow(source, target, replace(event, weight=weight)))
         return arrows

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from ctmc.chain.blueprint import Blueprint
 from ctmc.chain.chain import Chain
 from ctmc.chain.phases import phase_scopes
-from ctmc.errors import LimitError, MeasureError, ModelError, located, quoted
+from ctmc.errors import LimitError, ModelError, NoChain, located, quoted
 from ctmc.expressions import Expr, Scope
 
 MAX_STRETCHES = 50_000
@@ -41,8 +41,6 @@ class Calendar:
     """After `lead_in`, all repeats with `period`; or if that is None, nothing more happens."""
 
     def __init__(self, blueprint: Blueprint, scope: Scope) -> None:
-        if blueprint.timers:
-            raise MeasureError("this cannot follow timers. Replace `after` by a rate.")
         self.scopes = phase_scopes(blueprint, scope)
         durations = []
         for phase, own in zip(blueprint.phases, self.scopes, strict=False):
@@ -116,6 +114,10 @@ class Timeline(Calendar):
         return self._stretch(self.span_at(time))
 
     def stretches(self, start: Fraction, stop: Fraction) -> Iterator[Stretch]:
+        if self.chains[0].blueprint.timers:
+            raise NoChain(
+                "this follows dates, and cannot follow timers. Replace `after` by a rate."
+            )
         return map(self._stretch, self.spans(start, stop))
 
     def _stretch(self, span: Span) -> Stretch:

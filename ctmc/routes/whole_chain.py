@@ -17,6 +17,7 @@ from ctmc.routes.request import Request, kept
 from ctmc.solvers.solution import joined
 
 NAME = "whole chain"
+_ROUGH = 1e-3  # where timers leave a larger error, simulation may do better
 
 
 def offer(request: Request) -> Offer[Estimate] | None:
@@ -28,7 +29,11 @@ def offer(request: Request) -> Offer[Estimate] | None:
         with request.or_declining(LimitError, NoChain):
             if model.declared_times:
                 return _by_fit(request)
-            return _solved(model, question)
+            found = _solved(model, question)
+        if model.chain.blueprint.timers and (found.error[~found.beyond] > _ROUGH).any():
+            request.fallbacks.append(found)
+            raise Declined
+        return found
 
     is_too_large = model.least_states > max_states()  # it then says so at once
     cost = 0 if is_too_large else costs.FIT if model.declared_times else model.least_states
@@ -36,8 +41,9 @@ def offer(request: Request) -> Offer[Estimate] | None:
 
 
 def _solved(model: Compiled, question: Question) -> Estimate:
-    if question.name.endswith("reward") and _is_timed(model.chain, question.argument):
-        return question.ask(InhomogeneousProcess(model.chain))
+    chain, is_reward = model.chain, question.name.endswith("reward")
+    if is_reward and not chain.blueprint.timers and _is_timed(chain, question.argument):
+        return question.ask(InhomogeneousProcess(chain))
     return question.ask(process(model))
 
 

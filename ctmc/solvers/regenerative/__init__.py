@@ -1,0 +1,1 @@
+"""Chains with fixed delays, of which one runs at a time: Markov regenerative processes."""
