@@ -26,6 +26,8 @@ class ExplicitModel:
 
 def untimed_chain(model: Model, target: str) -> Chain:
     chain = compiled(model).chain
+    if chain.blueprint.timers:
+        raise ModelError(f"{target} cannot hold timers (`after`). Write this model as TOML.")
     if chain.blueprint.schedules or chain.blueprint.phases:
         raise ModelError(f"{target} cannot hold schedules or phases. Write this model as TOML.")
     return chain

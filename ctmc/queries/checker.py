@@ -304,7 +304,7 @@ class Checker:
         return self._time(path.items[1])
 
     def _while_changing(self, part: Part, view: View, holds: bool) -> Estimate:
-        """What can be asked of a chain with schedules, phases, or rates that depend on time."""
+        """What can be asked of a chain with jumps, phases, or rates that depend on time."""
         chain, body = self.chain, part.items[-1]
 
         def mask_in(phase: Chain, condition: Expr) -> np.ndarray:
@@ -345,7 +345,7 @@ class Checker:
                         return marked.survival(holds == flipped, None)
                     return marked.survival(holds == flipped, np.array([stop]))[0]
         raise MeasureError(
-            "on a model that changes in time, queries are limited to S, F and G up to or at a "
-            "time, and R with S, I or C<=t, from the initial state. Ask one of those, or "
-            "use a measure."
+            "on a model that has timers or changes in time, queries are limited to S, F and G up "
+            "to or at a time, and R with S, I or C<=t, from the initial state. Ask one of those, "
+            "or use a measure."
         )

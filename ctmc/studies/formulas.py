@@ -181,8 +181,8 @@ def _of_chain(
     chain, (name, argument) = symbolic.chain, measure
     if not chain.homogeneous:
         raise MeasureError(
-            "with schedules, phases or rates that depend on time there is no closed form. Ask "
-            "for values."
+            "with schedules, timers, phases or rates that depend on time there is no closed form. "
+            "Ask for values."
         )
     chain.rates, chain.initial  # noqa: B018 - refuses values that are not valid
     if name not in ("state_probabilities", "reward", "probability"):

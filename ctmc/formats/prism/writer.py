@@ -40,6 +40,8 @@ def write_prism(model: Model) -> str:
     rewards = (each for reward in blueprint.rewards.values() for each in reward.expressions)
     weights = (event.weight for event in blueprint.events)
     timed = any(each.names & inside.dependence.timed for each in (*weights, *rewards))
+    if blueprint.timers:
+        raise ModelError("PRISM cannot hold timers (`after`). Write this model as TOML.")
     if timed or blueprint.schedules or blueprint.phases:
         raise ModelError(
             "PRISM cannot hold schedules, phases, or rates or rewards that depend on time. Write "

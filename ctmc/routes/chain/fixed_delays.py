@@ -68,32 +68,25 @@ class _Evolution:
         chain, kept = self.chain, self.kept
         rates = quantity.rate(chain, None)[kept]
         at_rings = np.zeros(rates.shape)
-        for name in chain.blueprint.timers if quantity.at_jump else ():
-            assert quantity.at_jump
-            at_rings = at_rings + quantity.at_jump(chain, name, None)[kept]  # type: ignore[arg-type]
+        if quantity.at_jump:
+            for name in chain.blueprint.timers:
+                at_rings = at_rings + quantity.at_jump(chain, name, 0.0)[kept]
         columns = np.vstack([rates, at_rings * self.clocked.is_clocked[:, None]])
         if times is not None:
-            found = self._renewal.values(columns, times, accumulate)
-            return checked(found, lambda: self._renewal.is_possible(columns, times, accumulate))
+            return self._at(times, columns, accumulate)
         support = np.tile(self.recurrent[kept], 2)
         return self.solved(lambda embedded: weighted(embedded.limit, columns, lambda: support))
 
     def state_probabilities(self, times: Times) -> Estimate:
-        if times is None:
-            found = self.solved(
-                lambda embedded: checked(embedded.limit, lambda: self._support())[
-                    : self.clocked.size
-                ]
-            )
-        else:
-            columns = self._renewal.each_state()
-            solution = self._renewal.values(columns, times, False)
-            found = checked(solution, lambda: self._renewal.is_possible(columns, times, False))
+        if times is not None:
+            return self._by_state(self._at(times, self._renewal.each_state(), False)).capped()
+        size, support = self.clocked.size, np.tile(self.recurrent[self.kept], 2)
+        found = self.solved(lambda embedded: checked(embedded.limit, lambda: support)[:size])
         return self._by_state(found).capped()
 
-    def _support(self) -> np.ndarray:
-        lasting = self.recurrent[self.kept]
-        return np.append(lasting, lasting & self.clocked.is_clocked)
+    def _at(self, times: np.ndarray, columns: np.ndarray, accumulate: bool) -> Estimate:
+        asked = columns, np.array([Fraction(str(time)) for time in times]), accumulate
+        return checked(self._renewal.values(*asked), lambda: self._renewal.is_possible(*asked))
 
     def ending_in(self, states: np.ndarray) -> Estimate:
         """The chance of ending in the mask `states`, which holds whole closed classes."""
@@ -207,12 +200,6 @@ class RegenerativeProcess(StateProcess):
         ends = down[evolution.kept][evolution.embedded.states]
         total = evolution.solved(lambda embedded: _plain(moments.time_if_ending_in(embedded, ends)))
         return total / evolution.ending_in(down)
-
-    def downtime_exceeds(self, limit: Fraction, times: np.ndarray) -> Estimate:
-        raise NoChain(
-            "no exact method gives downtime_exceeds with timers. Replace `after` by a rate, or "
-            "let it be simulated."
-        )
 
     def state_probabilities(self, times: Times) -> Estimate:
         return self._free.state_probabilities(times)

@@ -139,7 +139,7 @@ class Cell:
 
     def _still_to_ring(self, starts: np.ndarray) -> list[np.ndarray]:
         """For each panel and node: where those that start after it are, at the end of that cell."""
-        cases, later, found = len(starts), 0.0, []
+        cases, later, found = len(starts), np.zeros(1), []
         for place in reversed(range(len(self.halvings))):
             ahead = (
                 starts[:, place].reshape(cases, -1) @ self.lattice.panel(self.halvings[place]).ahead

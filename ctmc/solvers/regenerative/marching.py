@@ -98,10 +98,14 @@ class March:
         )
 
     def _empty(self, cases: int) -> History:
+        past = (np.zeros((cases, self._depth, width), self._kind) for width in self._widths)
+        cohorts, atoms, starts = past
         return History(
             np.zeros((cases, self._widths[0]), self._kind),
             np.zeros((cases, self.cell.columns.shape[1]), self._kind),
-            *(np.zeros((cases, self._depth, width), self._kind) for width in self._widths),
+            cohorts,
+            atoms,
+            starts,
         )
 
     def _inputs(self, history: History) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -15,7 +15,7 @@ def time_if_ending_in(embedded: Embedded, ends: np.ndarray) -> Solution:
     [lengths], error = embedded.early_moments(1)
     chances = onward.values + ends
     total = times.values @ (lengths @ chances + embedded.delays * (embedded.late @ chances))
-    error += times.error + onward.error + 2 * embedded.error
+    error += float(times.error + onward.error) + 2 * embedded.error
     return Solution(total, joined(METHOD, times.method), error)
 
 
@@ -29,7 +29,7 @@ def deviation(embedded: Embedded) -> Solution:
     inside, times = ~embedded.recurrent, embedded.passage
     remaining = solvers.expected_total(embedded.rates, inside, inside * 1.0)
     (lengths, squares), error = embedded.early_moments(2)
-    error += times.error + remaining.error + 2 * embedded.error + 4 * EPSILON
+    error += float(times.error + remaining.error) + 2 * embedded.error + 4 * EPSILON
     unit = float(np.abs(remaining.values).max()) or 1.0  # so that squares stay within range
     lives, delays = remaining.values / unit, embedded.delays / unit
     mean, weights = embedded.initial @ lives, times.values

@@ -29,6 +29,7 @@ _ROUNDING = 16 * EPSILON  # of one cell
 
 class Renewal:
     """`columns` are non-negative: earned per unit time in each state, and then per ring in each.
+    `times` are fractions.
     A value at the instant of a ring is the one just after it, and leaves out what the ring earns.
     """
 
@@ -54,7 +55,7 @@ class Renewal:
             found = transient_values(
                 chain.rates,
                 chain.initial,
-                times[is_early],
+                times[is_early].astype(float),
                 columns[: chain.size],
                 accumulate=accumulate,
             )
@@ -89,7 +90,7 @@ class Renewal:
         return possible
 
     def _before_any_ring(self, times: np.ndarray) -> np.ndarray:
-        return np.array([_exact(time) < self._first_ring for time in times])
+        return np.array([time < self._first_ring for time in times])
 
     @cached_property
     def _length(self) -> Fraction:
@@ -108,7 +109,7 @@ class Renewal:
         columns = np.column_stack([columns, np.arange(len(columns)) < chain.size])
         if not np.array_equal(columns, self._columns):
             self._columns, self._marches = columns, {}
-        places = [divmod(_exact(time) / length, 1) for time in times]
+        places = [divmod(time / length, 1) for time in times]
         cells = sorted({cell for cell, _ in places})
         counts = np.array([float(cell + 1) for cell, _ in places])[:, None]
         jumps = float(np.abs(exit_rates(chain.rates)).max()) * float(length)
@@ -125,7 +126,7 @@ class Renewal:
                 break
             with np.errstate(all="ignore"):
                 found = self._read(march, times, accumulate)
-                mass = found[:, -1:] / (times[:, None] if accumulate else 1)
+                mass = found[:, -1:] / (times[:, None].astype(float) if accumulate else 1)
                 previous, values = values, found[:, :-1] / mass
                 if previous is None:
                     continue
@@ -139,8 +140,8 @@ class Renewal:
                 break
         if best is None or not np.isfinite(values).all():
             raise LimitError(
-                f"t = {times.max():g} is too far for timers in a chain of {chain.size:,} states, "
-                f"which is followed in steps of {float(length):g}: the longest time that divides "
+                f"t = {float(times.max()):g} is too far for timers in a chain of {chain.size:,} "
+                f"states, followed in steps of {float(length):g}: the longest time that divides "
                 "every delay. Ask for the long run or an earlier time, or round the delays."
             )
         return best
@@ -163,12 +164,12 @@ class Renewal:
     def _read(self, march: March, times: np.ndarray, accumulate: bool) -> np.ndarray:
         shares: dict[int, list[tuple[int, float]]] = {}
         for row, time in enumerate(times):
-            cell, share = divmod(_exact(time) / self._length, 1)
+            cell, share = divmod(time / self._length, 1)
             shares.setdefault(cell, []).append((row, float(share)))
         cells, rows = sorted(shares), {}
         for cell, (totals, readings) in zip(cells, march.readings(cells), strict=True):
-            for row, share in shares[cell]:
-                rows[row] = march.cell.read(readings, share, accumulate) + (
+            for row, offset in shares[cell]:
+                rows[row] = march.cell.read(readings, offset, accumulate) + (
                     totals if accumulate else 0
                 )
         return np.array([rows[row] for row in range(len(times))])
@@ -183,8 +184,3 @@ def _change(before: np.ndarray, after: np.ndarray) -> np.ndarray:
         scale = np.abs(after.imag) + nudge * np.abs(after.real)
         change += np.nan_to_num(np.abs(after.imag - before.imag) / scale)
     return np.where(is_faint, 0, change)
-
-
-def _exact(time: float) -> Fraction:
-    """The decimal that the user wrote, so that 0.3 is the third ring of a delay of 0.1."""
-    return Fraction(str(time))
