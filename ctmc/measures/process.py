@@ -61,6 +61,7 @@ class Quantity:
     at_jump: Callable[[Chain, str, float], np.ndarray] | None = None
     at_change: Callable[[Chain, Chain], np.ndarray] | None = None
     reads: tuple[Expr, ...] = ()
+    once_failed: Callable[[float | None], float] | None = None  # where down states absorb
 
 
 def indicator(up: bool) -> Quantity:
@@ -131,7 +132,15 @@ class StateProcess(ABC):
 
     def downtime_exceeds(self, limit: Fraction, times: np.ndarray) -> Estimate:
         """The probability of more than `limit` of down time from 0 to each time."""
-        raise NoChain("no exact method gives downtime_exceeds for this model. Simulate it.")
+        self.require_down_state()
+        return where_longer(limit, times, lambda longer: self._downtime_exceeds(limit, longer))
+
+    def _downtime_exceeds(self, limit: Fraction, times: np.ndarray) -> Estimate:
+        """The same, for times that are all past the limit."""
+        raise NoChain(
+            "downtime_exceeds is exact only with constant rates, and no schedule, phase or timer. "
+            "Leave the method out, and it is simulated."
+        )
 
     def require_down_state(self) -> None:
         if self.has_down_state():
@@ -175,6 +184,26 @@ class StateProcess(ABC):
         )
         both = self.expect(quantity, times, accumulate)
         return both[..., 0] - both[..., 1]
+
+
+def as_written(time: float) -> Fraction:
+    """The decimal that the user wrote, so that 0.3 is the third jump of one every 0.1."""
+    return Fraction(str(time))
+
+
+def where_longer(
+    limit: Fraction, times: np.ndarray, curve: Callable[[np.ndarray], Estimate]
+) -> Estimate:
+    """The curve at the times that are past `limit`, and exactly 0 at the others."""
+    is_longer = np.array([as_written(time) > limit for time in times])
+    if not is_longer.any():
+        return Estimate.of(np.zeros(len(times)))
+    found = curve(times[is_longer])
+    if is_longer.all():
+        return found
+    value, error = np.zeros(len(times), dtype=found.value.dtype), np.zeros(len(times))
+    value[is_longer], error[is_longer] = found.value, found.error
+    return Estimate(value, error, found.method, kind=found.kind)
 
 
 def gains_and_costs(values: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from ctmc.solvers.long_run.limiting import limit_distribution
 from ctmc.solvers.solution import SMALLEST, TOLERANCE, Solution
 from ctmc.solvers.structure import closed_classes, reachable, reaching, without_exits
 from ctmc.solvers.transient.methods import transient_by_start, transient_values
+from ctmc.solvers.transient.occupation import occupation_exceeds
 
 __all__ = [
     "SMALLEST",
@@ -19,6 +20,7 @@ __all__ = [
     "expected_total",
     "first_passage",
     "limit_distribution",
+    "occupation_exceeds",
     "reachable",
     "reaching",
     "transient_by_start",

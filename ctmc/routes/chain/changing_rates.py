@@ -11,18 +11,21 @@ from ctmc.chain.chain import Chain
 from ctmc.chain.outlook import FAR, Outlook
 from ctmc.chain.timeline import Timeline
 from ctmc.errors import AccuracyError, LimitError, MeasureError, NoMeaning
+from ctmc.expressions import TIME, Name
 from ctmc.measures.estimate import Estimate, checked
 from ctmc.measures.process import (
     FAILURES,
     Quantity,
     StateProcess,
     Times,
+    as_written,
     indicator,
     with_limit_at_zero,
 )
 from ctmc.progress import task
 from ctmc.routes.chain.constant_rates import Evolution
 from ctmc.routes.chain.propagation import Position, Propagator
+from ctmc.routes.chain.spread import Lateness, deviation
 from ctmc.solvers.solution import FAINT, SMALLEST, TOLERANCE, Solution, joined
 from ctmc.solvers.structure import exit_rates, off_diagonal
 
@@ -40,7 +43,7 @@ def chain_at(chain: Chain, times: Times) -> Chain:
     """The chain of the phase that holds at the first of `times`."""
     if times is None:
         raise MeasureError("each phase has its own rates. Give the time at which you want them.")
-    return Timeline(chain).stretch_at(_exact(times[0])).chain
+    return Timeline(chain).stretch_at(as_written(times[0])).chain
 
 
 class InhomogeneousProcess(StateProcess):
@@ -137,10 +140,74 @@ class InhomogeneousProcess(StateProcess):
     def mttf(self) -> Estimate:
         return self._before_failure(indicator(True), Fraction(0))[0]
 
+    def time_to_failure_sd(self) -> Estimate:
+        mean = self.mttf()
+        if not 0 < mean.value.real < np.inf:
+            return mean
+        propagator = self._until_failure(indicator(True), True)
+        if propagator.varies:
+            return self._deviation_about(mean)
+        late = self._late_rest(propagator, propagator.start(), Fraction(0), mean.value.item())
+        return deviation(mean, late)
+
+    def _late_rest(
+        self, propagator: Propagator, position: Position, origin: Fraction, unit: complex = 1.0
+    ) -> Estimate:
+        """The integral of (t - origin) R(t) / unit from `position` on, for constant rates."""
+        lateness, period = Lateness(propagator), self.timeline.period
+        start = propagator.next_period(position.time)
+        early = lateness.until(start, position, origin) / unit
+
+        def ask(tail: Evolution, columns: np.ndarray) -> Estimate:
+            visits, late = tail.passage.times.values / unit, tail.late_times(unit)
+            total, later = early + float(start - origin) * visits @ columns[:, 0], late.values
+            if period:  # a visit counts by the whole periods before it, and then by its own time
+                later = float(period) * later @ propagator.over_periods(0)[0]
+                total = total + lateness.until(start + period, Position(start, visits), start)
+            error = late.error + lateness.error
+            return Estimate.of(total + later @ columns[:, 0], error, late.method)
+
+        return _via(propagator, self._of_tail(propagator, position, ask))
+
+    def _deviation_about(self, mean: Estimate) -> Estimate:
+        """Half the variance is the integral of |t - mean| times the chance of having failed, before
+        the mean, and of having survived, after it. So nothing cancels."""
+        centre, clock = float(mean.value.real), (Name(TIME),)
+        before = Quantity(
+            lambda chain, _: np.zeros((chain.size, 1)),
+            reads=clock,
+            once_failed=lambda time: max(centre - (time or 0), 0),
+        )
+        after = Quantity(
+            lambda chain, time: ~chain.down[:, None] * max((time or 0) - centre, 0.0), reads=clock
+        )
+        early, late = (self._until_failure(quantity, True) for quantity in (before, after))
+        early.floor = late.floor = _TAIL_FLOOR / FAR
+        position = early.start()
+        early.move(position, Fraction(centre))
+        half = _via(late, self._until_spent(late, position, Fraction(centre)))[0]
+        if not np.isfinite(half.value):
+            return half
+        # An error in the mean adds its square to the variance.
+        error = half.error + early.error + (mean.error * centre) ** 2 / half.value.real
+        return Estimate.of(np.sqrt(2 * half.value), error, joined(mean.method, half.method))
+
+    def _downtime_exceeds(self, limit: Fraction, times: np.ndarray) -> Estimate:
+        # A jump into a down state may be undone at once, or come at the very end.
+        first, schedules = self.timeline.chains[0], self.chain.blueprint.schedules
+        has_falls = any(
+            (chain.down != first.down).any()
+            or any((chain.jumps(name) @ chain.down)[~chain.down].any() for name in schedules)
+            for chain in self.timeline.chains
+        )
+        if limit or has_falls:
+            return super()._downtime_exceeds(limit, times)
+        return self.survival(False, times)
+
     def residual_life(self, times: np.ndarray) -> Estimate:
         alive = self.survival(True, times)
         rests = [
-            self._before_failure(indicator(True), _exact(time), chance)[0]
+            self._before_failure(indicator(True), as_written(time), chance)[0]
             for time, chance in zip(times, alive.value.real, strict=True)
         ]
         values, errors = [rest.value for rest in rests], [rest.error for rest in rests]
@@ -181,7 +248,7 @@ class InhomogeneousProcess(StateProcess):
         self, propagator: Propagator, times: np.ndarray, start: Callable[[], Position] | None = None
     ) -> Estimate:
         distinct, inverse = np.unique(times, return_inverse=True)
-        exact = [_exact(time) for time in distinct]
+        exact = [as_written(time) for time in distinct]
         latest = propagator.columns(self.timeline.chains[0], distinct[-1] or 1.0)
         scale = np.abs(latest).max(axis=0) * (distinct[:, None] if propagator.accumulate else 1)
         values = _to_relative_accuracy(
@@ -253,45 +320,65 @@ class InhomogeneousProcess(StateProcess):
         error = np.where(np.isinf(rest.error) & (rest.value == 0) & (value != 0), 0, rest.error)
         return _via(propagator, Estimate.of(value, error, rest.method))
 
-    def _until_spent(self, propagator: Propagator, position: Position) -> Estimate:
+    def _until_spent(
+        self, propagator: Propagator, position: Position, origin: Fraction | None = None
+    ) -> Estimate:
         """Showing that the last survivors add nothing needs few of their digits, so they are
-        followed roughly. If they add something after all, they are followed again."""
+        followed roughly. If they add something after all, they are followed again.
+
+        With an `origin`, what the survivors earn is the time since then.
+        """
         checkpoints: list[Position] = []
-        tolerance, found = propagator.tolerance, self._spent(propagator, position, checkpoints)
+        tolerance = propagator.tolerance
+        found = self._spent(propagator, position, checkpoints, origin)
         if not checkpoints or np.isinf(found.value).all():
             return found
         if np.allclose(found.value, checkpoints[0].total, rtol=TOLERANCE * _ROUGH, atol=0):
             return found
         propagator.tolerance = tolerance
-        return self._spent(propagator, checkpoints[0], None)
+        return self._spent(propagator, checkpoints[0], None, origin)
 
     def _spent(
-        self, propagator: Propagator, position: Position, checkpoints: list[Position] | None
+        self,
+        propagator: Propagator,
+        position: Position,
+        checkpoints: list[Position] | None,
+        origin: Fraction | None,
     ) -> Estimate:
         """Go on until the rates settle, or a bound shows that what survives can add nothing."""
+
+        def most_earned(life: float) -> float:
+            return life if origin is None else life * (float(position.time) + life)
+
         for outlook in self._outlooks(propagator, position):
             if outlook.is_constant:
                 frozen = self._frozen_at(position)
-                return frozen._with_rest(frozen._like(propagator), position)
+                if origin is None:
+                    return frozen._with_rest(frozen._like(propagator), position)
+                so_far, alive = position.total, frozen._until_failure(indicator(True), True)
+                rest = frozen._late_rest(alive, position, origin)
+                return Estimate.of(so_far + rest.value, rest.error, rest.method)
             mass, total = position.state[:-1].real, np.asarray(position.total)
             if mass[outlook.havens].any():
                 if total.size > 1:
                     raise _needs_constant_rates("the time in each state, if it may never fail,")
                 return Estimate.of([np.inf])
             allowed = _NEGLIGIBLE * total.real[total.real > 0].min(initial=np.inf)
-            if checkpoints == [] and mass.sum() * position.time <= allowed < np.inf:
+            soon = mass.sum() * most_earned(float(position.time))
+            if checkpoints == [] and soon <= allowed < np.inf:
                 checkpoints.append(replace(position))
                 propagator.tolerance = _ROUGH
             if (
-                mass.sum() * position.time <= allowed
+                soon <= allowed
                 and not outlook.havens[outlook.can_reach(mass > 0)].any()
                 and (
                     mass.sum() < SMALLEST
-                    or mass.sum() * _or_far(outlook.longest_life(mass > 0)) <= allowed
+                    or mass.sum() * most_earned(_or_far(outlook.longest_life(mass > 0))) <= allowed
                 )
             ):
                 return Estimate.of(total)
-        raise _undecided(position, "its mean life, which may be infinite,")
+        what = "its mean life" if origin is None else "the spread of its life"
+        raise _undecided(position, f"{what}, which may be infinite,")
 
     def _outlooks(self, propagator: Propagator, position: Position) -> Iterator[Outlook]:
         """Move `position` on over ever longer horizons, and say at each what lies ahead."""
@@ -351,11 +438,6 @@ def _via(propagator: Propagator, estimate: Estimate) -> Estimate:
     inexact = np.isfinite(estimate.value) & (estimate.value != 0)
     method = joined(propagator.method, estimate.method)
     return Estimate.of(estimate.value, estimate.error + error * inexact, method)
-
-
-def _exact(time: float) -> Fraction:
-    """The decimal that the user wrote, so that 0.3 is the third jump of one every 0.1."""
-    return Fraction(str(time))
 
 
 def _needs_constant_rates(measure: str) -> MeasureError:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +11,10 @@ from scipy.sparse import csc_array, csr_array, eye_array
 from ctmc import solvers
 from ctmc.errors import MeasureError, RangeError
 from ctmc.measures.estimate import Estimate, checked, weighted
-from ctmc.measures.process import FAILURES, Quantity, StateProcess, Times
+from ctmc.measures.process import FAILURES, Quantity, StateProcess, Times, as_written
+from ctmc.routes.chain.spread import deviation
 from ctmc.solvers.long_run.scaled import ScaledLimit, ScaledPassage
-from ctmc.solvers.solution import Logs, Solution
+from ctmc.solvers.solution import Logs, Solution, joined
 from ctmc.solvers.transient.scaled import transient_logs
 
 # A larger chain nearly always has faint states, and is not solved again for each of their sizes.
@@ -109,6 +111,15 @@ class Evolution:
         finite = self._scaled(finite, columns, lambda weights: self._scaled_passage.times(weights))
         return with_endless(finite, endless)
 
+    def late_times(self, unit: complex) -> Solution:
+        """The integral of time times the probability of each passing state, over `unit`."""
+        times = self.passage.times
+        inside = self.reachable & ~self.recurrent
+        late = solvers.first_passage(self.rates, inside, times.values / unit).times
+        floor = late.floor + times.floor * abs(late.values.sum() / (times.values.sum() or 1))
+        method = joined(times.method, late.method)
+        return Solution(late.values, method, times.error + late.error, floor)
+
     @cached_property
     def _scaled_limit(self) -> ScaledLimit:
         return ScaledLimit(self.rates, self.initial, self.limit, self.recurrent)
@@ -171,6 +182,24 @@ class HomogeneousProcess(StateProcess):
 
     def mttf(self) -> Estimate:
         return self.until_failure.total(self._up)[0]
+
+    def time_to_failure_sd(self) -> Estimate:
+        mean, evolution = self.mttf(), self.until_failure
+        if not 0 < mean.value.real < np.inf:
+            return replace(mean, scaled=None)
+        late = weighted(
+            evolution.late_times(mean.value.item()), self._up, lambda: evolution.reachable
+        )
+        return deviation(mean, late[0])
+
+    def _downtime_exceeds(self, limit: Fraction, times: np.ndarray) -> Estimate:
+        if not float(limit):
+            return self.survival(False, times)
+        chain, rests = self.chain, np.array([float(as_written(time) - limit) for time in times])
+        found = solvers.occupation_exceeds(
+            chain.rates, chain.initial, chain.down, float(limit), rests
+        )
+        return checked(found, lambda: chain.down[self.free.reachable].any()).capped()
 
     def residual_life(self, times: np.ndarray) -> Estimate:
         evolution, up = self.until_failure, ~self.chain.down

@@ -45,7 +45,7 @@ class Position:
 class Propagator:
     """States have one more entry than the chain: if `absorbing`, what has failed gathers there.
 
-    With no `quantity`, that entry is what is measured.
+    With no `quantity`, that entry is what is measured. It earns the quantity's `once_failed`.
     """
 
     timeline: Timeline
@@ -76,7 +76,10 @@ class Propagator:
     def columns(self, chain: Chain, time: float | None = None) -> np.ndarray:
         if self.quantity is None:
             return np.eye(self.size, 1, 1 - self.size)
-        return _padded(self.quantity.rate(chain, time))
+        columns = _padded(self.quantity.rate(chain, time))
+        if self.quantity.once_failed:
+            columns[-1] = self.quantity.once_failed(time)
+        return columns
 
     def observe(self, position: Position, times: list[Fraction]) -> np.ndarray:
         """The quantity, or its total, at each of the ascending `times`. `position` moves along."""

@@ -13,6 +13,7 @@ from ctmc.solvers.lens import Lens
 from ctmc.solvers.solution import EPSILON, SMALLEST, Solution
 from ctmc.solvers.structure import restricted
 from ctmc.solvers.transient import poisson
+from ctmc.solvers.transient.poisson_average import mix
 from ctmc.solvers.transient.settling import Settled, Watch
 from ctmc.solvers.transient.stepping import MOST_STEPS, UNIT, Uniformised, Walk
 
@@ -116,12 +117,12 @@ def _one_pass(
     inflow = seen[:, columns:] if len(probes) > columns else np.zeros_like(held)
     gathered = absorbed + _sums_before(inflow) / rate
     terms = _sums_before(held + gathered) / rate if accumulate else held + gathered
-    values = poisson.mix(terms, reached)
+    values = mix(terms, reached)
     # A step rounds a chance, a product and a sum, and near a limit it rounds them alike each time.
     error = EPSILON * (20 + np.minimum(reached, walk.steps))[:, None] + np.zeros(columns)
     if settled:
         late = means > reached
-        parts = poisson.mix(np.hstack([held, gathered, inflow]), reached.max(keepdims=True))[0]
+        parts = mix(np.hstack([held, gathered, inflow]), reached.max(keepdims=True))[0]
         spans = times[late, None] - reached.max() / rate
         later, otherwise = (
             _continued(np.split(parts / UNIT, 3), decay * spans, spans, accumulate)
