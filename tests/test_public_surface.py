@@ -8,7 +8,7 @@ import typer.main
 
 import ctmc
 from ctmc.cli.app import app
-from ctmc.measures.catalogue import BY_STATE, MEASURES
+from ctmc.measures.catalogue import ALIASES, BY_STATE, MEASURES
 
 
 def signature(function):
@@ -37,7 +37,7 @@ def surface():
     for name in ctmc.__all__:
         value = getattr(ctmc, name)
         yield from members(name, value) if inspect.isclass(value) else [name + signature(value)]
-    yield from (f"measure {name}" for name in [*MEASURES, *BY_STATE])
+    yield from (f"measure {name}" for name in [*MEASURES, *ALIASES, *BY_STATE])
     for name, command in typer.main.get_command(app).commands.items():
         yield from (f"ctmc {name} {flag}" for option in command.params for flag in option.opts)
 

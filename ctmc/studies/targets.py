@@ -56,7 +56,8 @@ def solve_for(
     >>> import ctmc
     >>> solve_for(ctmc.example("k_out_of_n"), "n", "availability", at_least=0.99999, between=(2, 9))
     4
-    >>> solve_for(ctmc.example("spares_decision"), "S", "reward:cost", minimise=True, between=(0, 8))
+    >>> kiln = ctmc.example("spares_decision")
+    >>> solve_for(kiln, "S", "reward:cost", minimise=True, between=(0, 8))
     3
     """
     inside = compiled(model)

@@ -55,7 +55,11 @@ def _with_range(figure: Figure) -> Figure:
         or figure.measure in ("availability", "reliability")
     ):
         return figure
-    return replace(figure, remark="; ".join(filter(None, [interval_text(found), figure.remark])))
+    return replace(figure, remark=_joined(interval_text(found), figure.remark))
+
+
+def _joined(*remarks: str) -> str:
+    return "; ".join(filter(None, remarks))
 
 
 class Summary:
@@ -142,7 +146,12 @@ class Summary:
         yield mean
         yield self._figure("Risk reduction factor", "risk_reduction_factor")
         yield self._band("SIL, low demand", "sil", "PFDavg")
-        yield self._figure("PFH", "pfh")
+        frequency = self._figure("PFH", "pfh")
+        modes = (m for m in self.declared.modes if not (m.is_safe or m.is_planned))
+        if frequency.found and any(mode.repair and not mode.test for mode in modes):
+            note = "detected failures count too"  # as they do not in IEC 61508-6
+            frequency = replace(frequency, remark=_joined(frequency.remark, note))
+        yield frequency
         yield self._band("SIL, high demand", "sil_high_demand", "PFH")
         yield self._figure("Spurious trip rate", "spurious_trip_rate")
 
