@@ -13,6 +13,9 @@ demo: .venv/run.installed
 	@echo "Now half a million states. The first run compiles its loops, and later runs reuse them."
 	$(BIN)/ctmc solve models/machine_repair.toml --set M=1000 --set R1=15 --set R2=35
 
+# Two workers, whose linear algebra would otherwise fight for the same cores.
+test mixing: export OPENBLAS_NUM_THREADS = 1
+
 test: .venv/test.installed
 	$(BIN)/pytest -q -n 2
 

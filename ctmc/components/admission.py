@@ -102,7 +102,7 @@ class Inspector:
             )
         with located(what):
             value = self.scope.exact(expression)
-        if not 0 <= value <= most:
+        if not 0 <= value <= int(most):  # quicker than beside a float
             wanted = "a fraction from 0 to 1" if most == 1 else "a finite, positive number"
             raise ModelError(f"{what} is {to_float(value):g}. Give {wanted}.")
         return value

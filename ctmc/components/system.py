@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -71,7 +72,15 @@ class System:
         fail_while_down: bool = True,
     ) -> "System":
         """Some whole modules of it, as a system of their own."""
-        return System(components, self.shared, structure, fail_while_down, self.scope)
+        part = copy(self)  # its components have been checked already
+        for name in [key for key in vars(part) if hasattr(System, key)]:
+            delattr(part, name)  # what was cached of the whole
+        part.components, part.structure = components, structure
+        part.fail_while_down = fail_while_down
+        part.counts = {name: self.counts[name] for name in components}
+        part.copies = {name: self.copies[name] for name in components}
+        part.primaries = {name: gate for name, gate in self.primaries.items() if name in components}
+        return part
 
     @cached_property
     def gate(self) -> Gate:

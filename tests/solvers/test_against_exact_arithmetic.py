@@ -12,7 +12,7 @@ from ctmc.solvers.long_run.dense_elimination import eliminate_dense
 from ctmc.solvers.long_run.dissection import dissect
 from ctmc.solvers.long_run.frontal import Factors
 from ctmc.solvers.long_run.iteration import Iteration
-from ctmc.solvers.time_varying.collocation import ForwardEquations
+from ctmc.solvers.time_varying.collocation import STEP_TOLERANCE, Accuracy, ForwardEquations
 from ctmc.solvers.transient import krylov, uniformisation
 from ctmc.solvers.transient.squaring import by_squaring
 from tests.oracles import (
@@ -161,7 +161,12 @@ def test_collocation(chain, exponent):
     equations = ForwardEquations(
         size, sources, targets, lambda t: np.outer(2 * t, list(rates.values()))
     )
-    states, _ = equations.solve(
-        np.eye(size)[0], 0.0, np.array([time**0.5]), np.empty(0), None, 1e-60
+    states, *_ = equations.solve(
+        np.eye(size)[0],
+        0.0,
+        np.array([time**0.5]),
+        np.empty(0),
+        None,
+        Accuracy(STEP_TOLERANCE, 1e-60),
     )
     close(states[0], exact_exponential(size, rates, time)[0], 1e-8)
