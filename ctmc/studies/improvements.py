@@ -53,10 +53,14 @@ def improve(
                 raise ModelError(
                     f"{quoted(name)} has {count} units, not {number}. Choose from 0 to {count}."
                 )
+            if component.model:
+                raise ModelError(
+                    f"{quoted(name)} is a model of its own. Improve that model, or raise its count."
+                )
             if component.lifetime is None or (spare and component.lifetime.spare):
                 raise ModelError(
-                    f"{quoted(name)} is repaired, depends on others, or has a spare already. "
-                    "Choose a plain Weibull or exponential unit."
+                    f"{quoted(name)} is repaired or maintained, depends on others, or has a "
+                    "spare already. Choose a plain Weibull or exponential unit."
                 )
             better = dict(component.keys) | {
                 key: value
@@ -90,6 +94,10 @@ def _split(declared: Declaration, name: str, number: int, better: dict[str, Any]
     if declared.says_when_down:
         raise ModelError(
             f"`down` counts the units of {quoted(name)} together. Improve all of them."
+        )
+    if any(name in rule.names for rule in declared.rules):
+        raise ModelError(
+            f"a rule counts the units of {quoted(name)} together. Improve all of them."
         )
     whole = declared.structure or Name(name)
     declared.structure = spliced(whole if isinstance(whole, Apply) else Apply("series", (whole,)))

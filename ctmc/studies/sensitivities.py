@@ -13,7 +13,7 @@ from ctmc import validate
 from ctmc.declaration.compiled import Compiled
 from ctmc.declaration.dependence import Role
 from ctmc.effort import Options, applying, current, shared_among
-from ctmc.errors import MeasureError, ModelError, RangeError, located, quoted
+from ctmc.errors import MeasureError, ModelError, RangeError, listed, located, quoted
 from ctmc.expressions import Nudge, to_float
 from ctmc.measures.catalogue import MEASURES, Question, question
 from ctmc.measures.estimate import Estimate
@@ -67,6 +67,10 @@ def sensitivity(
     inside = compiled(model)
     with located(inside.declared.source), applying(options), ExitStack() as stack:
         asked, names = question(measure, times), _varied(inside, measure, parameters)
+        if asked.name.startswith("sil"):
+            raise MeasureError(
+                f"{measure} is a band, and has no derivative. Ask about pfd_avg or pfh."
+            )
         stack.enter_context(shared_among(1 + 2 * len(names)))
         base = _flat(planner.answer(inside, asked))
         if np.isinf(base.value[np.isfinite(base.error)]).any():
@@ -99,8 +103,8 @@ def _varied(inside: Compiled, measure: str, parameters: Iterable[str] | None) ->
     for name in names:
         if validate.choice("parameter", name, inside.scope.definitions) in stepped:
             raise ModelError(
-                f"{quoted(name)} is a count, a threshold or a date, and has no derivative. Sweep "
-                "it instead."
+                f"{quoted(name)} is a count, a stock, a delay, a threshold or a date, and no "
+                "derivative is taken by those. Sweep it instead."
             )
         if sources := inside.scope.definitions[name].names & (dependence.phased | dependence.timed):
             raise ModelError(
@@ -108,8 +112,10 @@ def _varied(inside: Compiled, measure: str, parameters: Iterable[str] | None) ->
                 "Ask about the parameters that it is made of."
             )
     if not names:
+        others = sorted(stepped & inside.scope.definitions.keys())
         raise ModelError(
-            "the model has no rate parameters. Give its rates names under [parameters]."
+            "the model has no rate parameters. Give its rates names under [parameters]"
+            + (f", or sweep {listed(others)}." if others else ".")
         )
     return names
 

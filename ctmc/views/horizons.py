@@ -1,18 +1,21 @@
 """Spans of time over which a model's curves show something."""
 
+from typing import Any
+
 import numpy as np
 
 from ctmc.chain.blueprint import Blueprint
 from ctmc.chain.timeline import Calendar, Timeline
 from ctmc.declaration.compiled import Compiled
 from ctmc.errors import CtmcError
-from ctmc.expressions import TIME
+from ctmc.expressions import Expr
 from ctmc.measures.catalogue import question
 from ctmc.model.model import Model, compiled
 from ctmc.routes import planner
 
 _POINTS, _ROUGH_POINTS = 301, 21
 _CURVE = question("reliability", 1.0)
+_PERIODS = 3
 _STAYS = 15  # so many typical stays let availability level off
 
 
@@ -28,16 +31,9 @@ def life_span(model: Model) -> float:
 
 
 def settling_span(model: Model) -> float | None:
-    """A few periods of a schedule, or long enough for availability to level off. None where
-    nothing is repaired."""
-    inside = compiled(model)
-    if inside.declared.components:
-        return _span_of_parts(inside)
-    line = Timeline(inside.chain)
-    if scheduled := _few_periods(line):
-        return scheduled
-    exits = line.chains[0].rates_at(1.0).sum(axis=1)
-    return _rounded(_STAYS / np.median(exits[exits > 0])) if exits.any() else None
+    """A few periods of a schedule or a timer, or long enough for availability to level off. None
+    where nothing is repaired."""
+    return _settling_span(compiled(model))
 
 
 def grid_of(model: Model, span: float) -> np.ndarray:
@@ -47,25 +43,58 @@ def grid_of(model: Model, span: float) -> np.ndarray:
     )
 
 
+def _settling_span(inside: Compiled) -> float | None:
+    delays = [_PERIODS * _typical(inside, e.after) for e in inside.declared.events if e.after]
+    own = _span_of_parts(inside) if inside.declared.components else _span_of_chain(inside)
+    return max([own, *delays]) or None
+
+
 def _few_periods(calendar: Calendar) -> float:
-    return float(calendar.lead_in * 3 / 2 + 3 * (calendar.period or 0))
+    return float(calendar.lead_in * 3 / 2 + _PERIODS * (calendar.period or 0))
 
 
-def _span_of_parts(inside: Compiled) -> float | None:
+def _span_of_chain(inside: Compiled) -> float:
+    line = Timeline(inside.chain)
+    if scheduled := _few_periods(line):
+        return scheduled
+    exits = line.chains[0].rates_at(1.0).sum(axis=1)
+    return _rounded(_STAYS / np.median(exits[exits > 0])) if exits.any() else 0.0
+
+
+def _span_of_parts(inside: Compiled) -> float:
     """From the declaration, since the parts may have no chain."""
-    declared, scope = inside.declared, inside.scope
-    modes = [mode for component in declared.components.values() for mode in component.modes]
-    tests = [mode.test.full_interval or mode.test.interval for mode in modes if mode.test]
-    spans = [3 * float(scope.exact(interval)) for interval in tests]
-    spans.append(_few_periods(Calendar(declared.completed(Blueprint(declared.outline())), scope)))
-    if any(spans):
-        return max(spans)
-    rates = [float(scope.evaluate(mode.repair.rate, {TIME: 1.0})) for mode in modes if mode.repair]
-    return (
-        _rounded(_STAYS / 2 / float(np.median(rates)))
-        if np.any(rates) and np.median(rates)
-        else None
+    declared, modes = inside.declared, inside.declared.modes
+    dates = [mode.dates.full_interval or mode.dates.interval for mode in modes if mode.dates]
+    spans = [_PERIODS * _typical(inside, interval) for interval in dates]
+    paces = (_typical(inside, mode.life.rate) for mode in modes if mode.is_planned)
+    spans += [_PERIODS / pace for pace in paces if pace]
+    spans.append(
+        _few_periods(Calendar(declared.completed(Blueprint(declared.outline())), inside.scope))
     )
+    if not any(spans):
+        repairs = [mode.repair.rate for mode in modes if mode.repair]
+        deliveries = [stock.lead_time.rate for stock in declared.all_stocks.values()]
+        changes = [event.weight for event in declared.events if not event.schedule]
+        spans = [_levelling(inside, rates) for rates in (repairs, deliveries, changes)]
+    nested = (_settling_span(inner) for inner in inside.inner.values() if inner.declared.recovers)
+    return max([*spans, *filter(None, nested)])
+
+
+def _levelling(inside: Compiled, rates: list[Expr]) -> float:
+    positive = [value for rate in rates if (value := _typical(inside, rate)) > 0]
+    return _rounded(_STAYS / 2 / float(np.median(positive))) if positive else 0.0
+
+
+def _typical(inside: Compiled, expression: Expr) -> float:
+    """Its largest finite value as the variables go from end to end, with every count at 1."""
+    scope, variables = inside.scope, inside.declared.variables
+    columns: dict[str, Any] = dict.fromkeys(scope.fold(expression).names, np.ones(2))
+    for name in columns.keys() & variables.keys():
+        ends = variables[name].low, variables[name].high
+        columns[name] = np.array([float(scope.whole(end)) for end in ends])
+    with np.errstate(all="ignore"):
+        values = np.ravel(scope.evaluate(expression, columns))
+    return float(values[np.isfinite(values)].max(initial=0))
 
 
 def _rounded(span: float) -> float:
