@@ -28,7 +28,8 @@ def failures(inside: Compiled) -> Rows:
     process.require_down_state()
     if not isinstance(process, HomogeneousProcess):
         raise MeasureError(
-            "outages can be traced to transitions only where the rates are constant."
+            "outages can be traced to transitions only where the rates are constant, with no "
+            "tests, overhauls or timers."
         )
     sources, targets, down = chain.space.sources, chain.space.targets, chain.down
     failing = np.flatnonzero(down[targets] & ~down[sources])
