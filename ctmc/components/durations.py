@@ -8,6 +8,8 @@ from ctmc import validate
 from ctmc.errors import ModelError, located
 from ctmc.expressions import ONE, Expr, parse, template
 
+TIMER = "timer"  # a fixed time that rules hold as a timer, and not as phases
+
 
 @dataclass(frozen=True)
 class Duration:

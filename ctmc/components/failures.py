@@ -5,6 +5,7 @@ from functools import partial
 from itertools import product
 
 from ctmc.chain.blueprint import Schedule
+from ctmc.components.durations import TIMER
 from ctmc.components.phase_type import MAX_PHASES, coxian
 from ctmc.components.repairs import Job, Workshop
 from ctmc.components.rule_set import Change, RuleSet
@@ -35,8 +36,10 @@ class Bank:
                 self.failed[mode.name, kind] = rule_set.variable(f"{name}_{mode.name}{kind}", count)
             if mode.repair:
                 phases, known = coxian(mode.repair, system.scope), self.failed[mode.name, ""]
-                event = self.event(mode)
-                self.jobs[mode.name] = Job(event, known, count, mode.repair.rate, phases, returned)
+                event, is_fixed = self.event(mode), mode.repair.distribution == TIMER
+                self.jobs[mode.name] = Job(
+                    event, known, count, mode.repair.rate, phases, returned, is_fixed
+                )
                 self._charge(mode, "repair", ONE)
         ages = list(product(*(range(len(life.finish)) for life in self.lives)))
         if len(ages) > MAX_PHASES:

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from ctmc.components.distributions import quantiles, variation
-from ctmc.components.durations import Duration
+from ctmc.components.durations import TIMER, Duration
 from ctmc.errors import LimitError, MeasureError, ModelError
 from ctmc.expressions import Scope, to_float
 
@@ -72,7 +72,7 @@ def check_duration(duration: Duration, scope: Scope, variables: Collection[str] 
 def coxian(duration: Duration, scope: Scope) -> Coxian:
     """The phases of a checked duration."""
     kind, form = duration.distribution, scope.exact(duration.form)
-    if kind in ("exponential", "erlang"):
+    if kind in ("exponential", "erlang", TIMER):
         return _by_moments(Fraction(1, scope.whole(duration.form)))
     if kind == "moments":
         return _by_moments(form**2)

@@ -21,6 +21,7 @@ class Job:
     rate: Expr
     phases: Coxian
     on_return: Callable[[Change], None]
+    is_fixed: bool = False  # then one unit at a time is repaired, with no interruption
     stages: list[str] = field(default_factory=list)  # count those past the first phase
     in_repair: str = ""
 
@@ -92,6 +93,11 @@ class Workshop:
         for job in self.jobs:
             served = self._served(job, earlier)
             earlier.append(Name(job.known))
+            if job.is_fixed:
+                delay, change = template("1 / rate", rate=job.rate), self._finished(job, Change())
+                guard = template("served > 0", served=served)
+                self.rule_set.rule(f"{job.event}.repair", guard, ONE, change, job.known, delay)
+                continue
             for phase, (advance, finish) in enumerate(
                 zip(job.phases.advance, job.phases.finish, strict=True)
             ):

@@ -41,11 +41,17 @@ class RuleSet:
         return name
 
     def rule(
-        self, name: str, guard: Expr, weight: Expr, change: Change, schedule: str | None = None
+        self,
+        name: str,
+        guard: Expr,
+        weight: Expr,
+        change: Change,
+        schedule: str | None = None,
+        after: Expr | None = None,
     ) -> None:
         updates = tuple((key, value) for key, value in change.items() if value != Name(key))
         self.rules.append(
-            Rule(Event(name, weight, schedule), guard, updates, f"event {quoted(name)}")
+            Rule(Event(name, weight, schedule, after), guard, updates, f"event {quoted(name)}")
         )
 
 

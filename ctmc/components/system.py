@@ -8,7 +8,7 @@ from functools import cached_property
 
 from ctmc.chain.blueprint import Rules, Schedule
 from ctmc.components.admission import Inspector
-from ctmc.components.durations import Duration
+from ctmc.components.durations import TIMER, Duration
 from ctmc.components.nested import Nested
 from ctmc.components.specification import Component, Crew, Lifetime, Stock, durations
 from ctmc.components.structure import Gate, condition_of, gate_of
@@ -145,7 +145,12 @@ class System:
     @property
     def has_timers(self) -> bool:
         is_timed = any(rule.event.after for rule in self.shared.environment.rules)
-        return bool(is_timed and self.exposed) or any(each.has_timers for each in self._nested)
+        times = (time for *_, time in durations(self.components.values()))
+        return (
+            bool(is_timed and self.exposed)
+            or any(each.has_timers for each in self._nested)
+            or any(time.distribution == TIMER for time in times)
+        )
 
     @property
     def falls_by_jumps(self) -> bool:
