@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ctmc.declaration.compiled import Compiled
-from ctmc.errors import LimitError, MeasureError
+from ctmc.errors import AccuracyError, LimitError, MeasureError, NoChain
 from ctmc.measures.catalogue import question
 from ctmc.measures.estimate import Estimate
 from ctmc.measures.process import Times
@@ -25,7 +25,7 @@ def importance_of(model: Compiled, times: Times) -> Columns:
     def exactly(_: float) -> Columns:
         with request.or_declining(LimitError, MeasureError):
             process = independent_parts.process(model)
-        with request.or_declining(LimitError):
+        with request.or_declining(LimitError, NoChain, AccuracyError):
             return importances(process, times)
 
     def by_simulation(_: float) -> Columns:

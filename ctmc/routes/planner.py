@@ -10,7 +10,7 @@ import numpy as np
 from ctmc.chain.exploration.program import max_states
 from ctmc.declaration.compiled import Compiled
 from ctmc.effort import Effort, current
-from ctmc.errors import AccuracyError, CtmcError, MeasureError, quoted
+from ctmc.errors import AccuracyError, CtmcError, LimitError, MeasureError, quoted
 from ctmc.measures.catalogue import Needs, Question
 from ctmc.measures.estimate import Estimate
 from ctmc.planning import Declined, Offer, choose
@@ -33,6 +33,7 @@ class Route(NamedTuple):
 ROUTES = (
     Route("whole_chain", "exact"),
     Route("independent_parts", "exact", needs_components=True),
+    Route("part_readings", "exact", needs_components=True),
     Route("series_groups", "exact", needs_components=True),
     Route("batch", "exact"),
     Route("bounds", "bounds"),
@@ -76,11 +77,22 @@ def answer(model: Compiled, question: Question, points: Points | None = None) ->
     model.caution()
     _warn_of_start(model, question)
     _warn_of_planned_stops(model, question)
+    safety.warn_of_no_failures(model, question, found)
     if points is None:
         judge(request, found)
     if found.is_approximate and not effort.interruptions:
         model.processes[key] = effort.budget * effort.share, found
     return found
+
+
+def exact_answer(model: Compiled, question: Question) -> Estimate:
+    """For a route that builds on it, and so with no judgement, no warning and no fit."""
+    request = Request(model, question, effort=Effort(method="exact"))
+    try:
+        return choose(offer for offer in offers(request) if offer.cost != costs.FIT)
+    except Declined:
+        reasons = [*map(str, request.refusals), f"a model within it has no exact {question.text}."]
+        raise LimitError(reasons[0]) from None
 
 
 def is_exact(model: Compiled, question: Question) -> bool:

@@ -3,59 +3,39 @@
 import math
 
 from ctmc.declaration.compiled import Compiled
-from ctmc.errors import AccuracyError, LimitError
-from ctmc.expressions import TIME
+from ctmc.errors import AccuracyError, LimitError, NoChain
 from ctmc.measures.catalogue import Needs, Question
 from ctmc.measures.estimate import Estimate
 from ctmc.planning import Offer
-from ctmc.routes.parts.exactness import declares_times, meets_an_atom
-from ctmc.routes.parts.first_failure import Series
+from ctmc.routes.parts.exactness import declares_times, is_timed, meets_an_atom
+from ctmc.routes.parts.first_failure import Series, series_of
 from ctmc.routes.parts.panels import TESTS_WORTH_SPLITTING, tests_to_follow
-from ctmc.routes.request import Request, kept
+from ctmc.routes.request import Request
 
 NAME = "groups in series"
 # In states of a whole chain. With tests, a mean life takes a few hundred samples of each stretch.
 _COST_OF_COMBINING, _COST_IF_TESTED = 200, 2000
 # A mean life needs each group's curve at all scales of time, and so its squared matrices.
 _MULTIPLICATIONS_PER_STATE = 2e4
-_MOST_STATES = 1e7  # of all the groups: past this no chain is built
 
 
 def offer(request: Request) -> Offer[Estimate] | None:
     model, question = request.model, request.question
     if request.points is not None or question.needs not in (Needs.SURVIVAL, Needs.LIFE):
         return None
-    series = _series(model)
+    series = series_of(model)
     if series is None or meets_an_atom(series.system, question):
         return None
     is_life = question.needs is Needs.LIFE
     # Where a chain's rates change, nothing here bounds what its late survivors add.
-    varies = model.dependence.roles(TIME) or any(g.has_ageing_chain for g in series.groups)
-    if is_life and varies:
+    if is_life and (is_timed(model) or any(g.has_ageing_chain for g in series.groups)):
         return None
 
     def run(_: float) -> Estimate:
-        with request.or_declining(LimitError, AccuracyError):
+        with request.or_declining(LimitError, AccuracyError, NoChain):
             return question.ask(series.process)
 
     return Offer(NAME, _cost(model, series, question), run)
-
-
-def _series(model: Compiled) -> Series | None:
-    """What stops while the system is down has no effect before its first failure."""
-    declared, system = model.declared, model.system
-    if system is None or declared.says_when_down or declared.phases or system.has_timers:
-        return None
-
-    def make() -> Series | None:
-        series = Series(system)
-        try:
-            fits = sum(group.states for group in series.groups) <= _MOST_STATES
-        except LimitError:  # the structure is too tangled even to count its states
-            return None
-        return series if fits and all(group.is_exact for group in series.groups) else None
-
-    return kept(model, NAME, make)
 
 
 def _cost(model: Compiled, series: Series, question: Question) -> float:
@@ -67,6 +47,8 @@ def _cost(model: Compiled, series: Series, question: Question) -> float:
         cost += sum(states**3 for states in chains) / _MULTIPLICATIONS_PER_STATE
     if declares_times(system, system.components):  # the whole chain is then no rival
         return cost
+    if any(name in system.shared.nested for name in series.vital):
+        return min(cost, model.least_states / 2)  # which does not count a model's own states
     is_tested = any(mode.test for each in system.components.values() for mode in each.modes)
     cost += _COST_IF_TESTED if is_life and is_tested else _COST_OF_COMBINING
     # The whole chain has each combination of the groups' states, even if it cannot tell so itself,

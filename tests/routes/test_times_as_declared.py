@@ -92,8 +92,8 @@ def test_modes_with_constant_rates_may_have_any_repair():
         {"rate": 0.1, "load_sharing": 1},
         {"rate": 0.1, "test_interval": 10},
         {"rate": 0.1, "active": 1, "standby": "cold"},
-        {"modes": {"x": {"rate": 0.1}, "y": {"life": WEIBULL}}},
-        {"life": FIXED},
+        {"rate": 0.1, "spares": {"stock": 1, "lead_time": 9}},
+        {"rate": 0.1, "preventive": {"every": 50}},
     ],
 )
 def test_what_feels_the_distribution_gets_no_offer(keys):

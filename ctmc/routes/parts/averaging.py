@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from ctmc.routes.parts import summation
-from ctmc.routes.parts.modules import ChainModule
+from ctmc.routes.parts.modules import Observed
 from ctmc.routes.parts.snapshots import Module, Snapshot
 from ctmc.routes.parts.tabulation import Table
 from ctmc.solvers.time_varying.quadrature import ERROR
@@ -41,7 +41,7 @@ def shortened(cycles: list[Cycle], origin: float, ticks: int) -> list[Cycle]:
 
 def _averaged(cycle: Cycle, step: int, origin: float, ticks: int) -> Cycle:
     module, dates = cycle.module, sorted({date % step for date in cycle.dates})
-    if not isinstance(module, ChainModule) or len(dates) * len(cycle.dates) > _MOST_SUMS:
+    if not isinstance(module, Observed) or len(dates) * len(cycle.dates) > _MOST_SUMS:
         return cycle
     if (table := module.table) is None:
         return cycle
@@ -80,13 +80,14 @@ class _Averaged(Module):
 
     def __init__(
         self,
-        module: ChainModule,
+        module: Observed,
         states: np.ndarray,
         origin: float,
         starts: np.ndarray,
         period: float,
     ) -> None:
         self._module, self._states, self.counts = module, states, module.counts
+        self.names = module.names
         self._origin, self._starts, self._period = origin, starts, period
 
     @property
@@ -103,7 +104,7 @@ class _Averaged(Module):
         within = np.mod(times - self._origin, self._period)
         place = np.searchsorted(self._starts, within, side="right") - 1
         offsets = within - self._starts[place]
-        values = table.evolved(self._states, place, offsets, module.columns(None, flows))
+        values = table.evolved(self._states, place, offsets, module.columns(flows))
         return module.snapshot_of(
             values.T, flows, table.settled.error + ERROR, table.settled.method
         )

@@ -82,10 +82,10 @@ class Cycles:
 
     def __init__(self, modules: Sequence[Module], width: int) -> None:
         """`width` is the number of values that a measure holds for each time."""
-        timelines = [(m, m.timeline) for m in modules if m.timeline and m.timeline.period]
+        timelines = [(m, m.timeline) for m in modules if m.timeline and m.is_periodic]
         self._origin = max(line.lead_in for _, line in timelines)
         dated = [
-            (module, period, [s.start - self._origin for s in line.stretches(line.lead_in, end)])
+            (module, period, [s.start - self._origin for s in line.spans(line.lead_in, end)])
             for module, line in timelines
             if (period := line.period) and (end := line.lead_in + period)
         ]
@@ -97,7 +97,7 @@ class Cycles:
         alike: dict[int, list[Cycle]] = {}
         for cycle in shortened(cycles, float(self._origin), self._ticks):
             alike.setdefault(cycle.period, []).append(cycle)
-        self._steady = [m for m in modules if not (m.timeline and m.timeline.period)]
+        self._steady = [m for m in modules if not m.is_periodic]
         self._pace, self._width = pace_of([module for module, _ in timelines]), width
         self._clocks = min(
             _groupings([_Clock(tuple(own)) for own in alike.values()]), key=self._work

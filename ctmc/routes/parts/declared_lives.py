@@ -1,25 +1,25 @@
 """The time to a unit's first failure, by the distributions that its modes declare."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
 from ctmc.components.distributions import quantiles, variation
 from ctmc.components.durations import Duration
 from ctmc.components.phase_type import coxian
-from ctmc.components.specification import Component
+from ctmc.components.specification import Mode
 from ctmc.expressions import Scope, template, to_float
 from ctmc.routes.chain.constant_rates import Evolution
 from ctmc.routes.parts.lifetimes import Law, Life
 from ctmc.routes.parts.snapshots import rows_of
-from ctmc.solvers.solution import EPSILON, SMALLEST
+from ctmc.solvers.solution import EPSILON, SMALLEST, joined
 from ctmc.solvers.structure import off_diagonal
 from ctmc.solvers.transient.squaring import METHOD
 
+_CLOSED_FORM = "closed form"
 _NARROW = 0.2  # a standard deviation over the mean, below which samples could step over the fall
 _TAILS = 10.0 ** -np.array([16, 12, 9, 6, 4, 2, 1])
 _SPENT = 1e40  # a cumulative hazard that nothing survives, and whose products are still finite
@@ -29,23 +29,27 @@ _ERROR_OF_PHASES = 1e-12
 _CLOSE = 1e-3  # of a time: a smaller gap to it would lose digits to its rounding
 
 
-def life_of(component: Component, scope: Scope, units: int = 1) -> Life:
-    """Until the first failure among so many new units, which all run."""
+def life_of(modes: Iterable[Mode], scope: Scope, units: int = 1) -> Life:
+    """Until the first of these modes among so many new units, which all run."""
     parts = []
-    for mode in component.modes:
+    for mode in modes:
         life, count = mode.life, units
         if life.distribution == "exponential":
             shares = {"n": units, "beta": mode.common_cause, "rate": life.rate}
             life, count = Duration(template("(n * (1 - beta) + beta) * rate", **shares)), 1
-        is_named = life.is_declared or life.distribution in ("exponential", "erlang")
-        parts.append(((_Named if is_named else _Phases)(life, scope), count))
-    return _Earliest(parts)
+        parts.append((life_from(life, scope), count))
+    return Earliest(parts)
 
 
-class _Earliest:
+def life_from(duration: Duration, scope: Scope) -> Life:
+    is_named = duration.is_declared or duration.distribution in ("exponential", "erlang")
+    return _Named(duration, scope) if is_named else _Phases(duration, scope)
+
+
+class Earliest:
     """The first to end of independent lives, each with its number of copies."""
 
-    def __init__(self, parts: list[tuple[Any, int]]) -> None:
+    def __init__(self, parts: list[tuple[Life, int]]) -> None:
         self._parts = [(life, count) for life, count in parts if life.pace]
         lives = [life for life, _ in self._parts]
         self.pace = max((life.pace * count for life, count in self._parts), default=0.0)
@@ -53,7 +57,7 @@ class _Earliest:
         first, last = (min((life.span[k] for life in lives), default=np.inf) for k in (0, 1))
         self.span = (first, last)
         self.error = sum(life.error + 2 * EPSILON * count for life, count in self._parts)
-        self.method = METHOD if any(isinstance(life, _Phases) for life in lives) else "closed form"
+        self.method = joined(*(life.method for life in lives)) if lives else _CLOSED_FORM
 
     def law(self, times: np.ndarray) -> Law:
         laws = [Law(1 + 0 * times, 0 * times, 0 * times)]
@@ -66,7 +70,7 @@ class _Earliest:
             return reduce(_both, laws)
 
 
-ENDLESS: Life = _Earliest([])
+ENDLESS: Life = Earliest([])
 
 
 def _both(first: Law, second: Law) -> Law:
@@ -79,6 +83,8 @@ def _both(first: Law, second: Law) -> Law:
 
 class _Named:
     """A distribution with a closed form. Only its rate can carry a derivative."""
+
+    method = _CLOSED_FORM
 
     def __init__(self, duration: Duration, scope: Scope) -> None:
         kinds = {"exponential": "weibull", "erlang": "gamma"}
@@ -174,7 +180,7 @@ _LAWS: dict[str, Callable[[np.ndarray, float], Law]] = {
 class _Phases:
     """A life that means its series of phases."""
 
-    span, error = (0.0, np.inf), _ERROR_OF_PHASES
+    span, error, method = (0.0, np.inf), _ERROR_OF_PHASES, METHOD
     marks: tuple[float, ...] = ()
 
     def __init__(self, duration: Duration, scope: Scope) -> None:

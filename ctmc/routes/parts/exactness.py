@@ -1,26 +1,65 @@
 """What can be had exactly of components whose times mean their declared distributions."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from typing import cast
 
 from ctmc.components.durations import Duration
-from ctmc.components.specification import Component, durations
+from ctmc.components.specification import Component, Mode, durations
 from ctmc.components.system import System
-from ctmc.expressions import ZERO
+from ctmc.declaration.compiled import Compiled
+from ctmc.errors import LimitError, listed
+from ctmc.expressions import TIME, ZERO
 from ctmc.measures.catalogue import Needs, Question
+from ctmc.routes.parts.criteria import comes_apart, criterion_of
 
 _DENSITIES = ("density", "hazard", "failure_frequency")
 
 
-def times_of(components: Iterable[Component]) -> Iterator[Duration]:
-    return (duration for *_, duration in durations(components))
+def not_exact(names: list[str]) -> LimitError:
+    return LimitError(
+        f"this has no exact answer for the distributions declared for {listed(names)}. "
+        "Give them `phases` to use a fit."
+    )
 
 
 def declares_times(system: System, names: Iterable[str]) -> bool:
     """Whether a chain of these components would hold a fit in place of what was declared."""
-    return any(time.is_declared for name in names for time in system.times_of(name)) or any(
-        system.shared.nested[name].declares_times for name in names if name in system.shared.nested
+    nested = system.shared.nested
+    return any(
+        nested[name].declares_times
+        if name in nested
+        else any(time.is_declared for time in system.times_of(name))
+        for name in names
     )
+
+
+def inner_model(system: System, names: list[str]) -> Compiled | None:
+    """The model of which the module is just some copies."""
+    nested = system.shared.nested.get(names[0])
+    is_alone = len(names) == 1 and names[0] not in system.exposed
+    return cast(Compiled, nested.inner) if nested and is_alone else None
+
+
+def inner_models(system: System) -> Iterator[Compiled]:
+    return filter(None, (inner_model(system, names) for names in system.modules))
+
+
+def separable(model: Compiled) -> System | None:
+    """Its components, if they give all that is asked of a model within another."""
+    criterion = criterion_of(model) if comes_apart(model) else None
+    return model.system if criterion and criterion.is_coherent else None
+
+
+def is_timed(model: Compiled) -> bool:
+    """Whether a rate is written in terms of time, here or in a model within."""
+    if not model.inner:
+        return bool(model.dependence.roles(TIME))
+    # A Weibull unit's own law within a model gives time a role, but has a closed form.
+    system = model.parts("a model within a model")
+    rates = [time.rate for name in system.components for time in system.times_of(name)]
+    rates += [each.lifetime.rate for each in system.components.values() if each.lifetime]
+    rates += [event.weight for event in model.declared.events]
+    return any(map(model.scope.varies, rates)) or any(map(is_timed, model.inner.values()))
 
 
 def runs_freely(system: System, name: str) -> bool:
@@ -29,9 +68,8 @@ def runs_freely(system: System, name: str) -> bool:
     return (
         system.counts[name] == system.copies[name]
         and component.backs_up is None
-        and not (component.model or component.preventive or name in system.exposed)
-        and not any(mode.is_safe for mode in component.modes)
-        and not any(system.scope.varies(time.rate) for time in times_of([component]))
+        and not (component.model or name in system.exposed)
+        and not any(system.scope.varies(time.rate) for *_, time in durations([component]))
     )
 
 
@@ -48,69 +86,75 @@ def is_plain(system: System, names: list[str]) -> bool:
     )
 
 
+def failures_of(component: Component) -> list[Mode]:
+    return [mode for mode in component.modes if not mode.is_planned]
+
+
 def has_closed_form(system: System, names: list[str]) -> bool:
-    """Whether the module is plain units that are never repaired."""
-    return is_plain(system, names) and not system.components[names[0]].recovers
-
-
-def is_insensitive(system: System, names: list[str]) -> bool:
-    """Whether the module's long run depends on the means of its times alone.
-
-    Each unit is then a renewal process of its own. Lives that compete must be exponential, or
-    their shapes decide which ends first. A cycle of fixed length never forgets its start, so it
-    would stay in step with another such cycle, or with tests.
-    """
+    """Whether the module is plain units that are never repaired. They may be renewed in no time,
+    all at once."""
     component = system.components[names[0]]
-    lives = {mode.life.distribution for mode in component.modes}
-    if not is_plain(system, names) or (len(component.modes) > 1 and lives != {"exponential"}):
-        return False
-    if not _is_clockwork(component):
-        return True
-    others = (other for other in system.components.values() if other is not component)
-    return system.counts[component.name] == 1 and not any(
-        _is_clockwork(other) or other.model or any(m.dates or m.is_planned for m in other.modes)
-        for other in others
+    work = component.preventive
+    return (
+        is_plain(system, names)
+        and not any(mode.repair or mode.is_safe for mode in component.modes)
+        and not component.is_staggered
+        and (work is None or bool(work.calendar) or work.life.is_declared)
     )
 
 
-def _is_clockwork(component: Component) -> bool:
-    return component.recovers and all(map(_is_fixed, times_of([component])))
+def renews(system: System, names: list[str]) -> bool:
+    """Whether each unit of the module is a renewal process of its own."""
+    modes = system.components[names[0]].modes
+    return is_plain(system, names) and bool(modes) and not any(mode.calendar for mode in modes)
 
 
-def _is_fixed(time: Duration) -> bool:
+def recovers(component: Component) -> bool:
+    """Work by age that takes no time comes too late for a unit that has failed."""
+    if component.model or component.switch_repair is not None:
+        return component.recovers
+    return any(mode.repair or mode.dates for mode in component.modes)
+
+
+def is_fixed(time: Duration) -> bool:
     return time.is_declared and time.distribution == "fixed"
 
 
 def is_exact(system: System, in_long_run: bool) -> bool:
     """Whether every module can be solved as it was declared."""
-    return all(
-        not declares_times(system, names)
-        or has_closed_form(system, names)
-        or (in_long_run and is_insensitive(system, names))
-        for names in system.modules
-    )
+    return all(is_exact_module(system, names, in_long_run) for names in system.modules)
+
+
+def is_exact_module(system: System, names: list[str], in_long_run: bool) -> bool:
+    if not declares_times(system, names):
+        return True
+    if inner := inner_model(system, names):
+        own = separable(inner)
+        return own is not None and is_exact(own, in_long_run)
+    return has_closed_form(system, names) or (in_long_run and renews(system, names))
+
+
+def states_to_solve(system: System, names: list[str]) -> int:
+    """At least so many for the module, of which copies are solved once."""
+    if inner := inner_model(system, names):
+        own = separable(inner)
+        return (
+            sum(states_to_solve(own, each) for each in own.modules) if own else inner.least_states
+        )
+    return system.least_states(names)
 
 
 def meets_an_atom(system: System, question: Question) -> bool:
     """Whether the answer needs the density of a fixed life, which has none: for itself, or for a
     derivative by that life."""
-    if question.times is None and question.needs is Needs.MOMENT:
+    if question.times is None and question.needs in (Needs.MOMENT, Needs.STATES):
         return False
-    modes = (mode for component in system.components.values() for mode in component.modes)
-    return any(
-        question.name in _DENSITIES or system.scope.slope(mode.life.rate) != ZERO
-        for mode in modes
-        if _is_fixed(mode.life)
-    )
-
-
-def by_means(system: System, name: str) -> System:
-    """The component alone, with an exponential time of the same mean for each of its times."""
-    component = system.components[name]
-    modes = tuple(
-        replace(
-            mode, life=Duration(mode.life.rate), repair=mode.repair and Duration(mode.repair.rate)
+    is_density = question.name in _DENSITIES
+    for mode in (mode for each in system.components.values() for mode in each.modes):
+        moves, is_down = (
+            system.scope.slope(mode.life.rate) != ZERO,
+            mode.repair or not mode.is_planned,
         )
-        for mode in component.modes
-    )
-    return system.part({name: replace(component, modes=modes)}, None)
+        if is_fixed(mode.life) and ((is_density or moves) if is_down else (is_density and moves)):
+            return True
+    return any(meets_an_atom(m.system, question) for m in inner_models(system) if m.system)

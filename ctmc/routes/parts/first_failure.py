@@ -7,26 +7,60 @@ never repaired, with the law of that group's own first failure.
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array, vstack
 
+from ctmc.chain.blueprint import Schedule
+from ctmc.components.durations import Duration
 from ctmc.components.structure import Gate, Leaf, expression_of, in_series, series
 from ctmc.components.system import System
+from ctmc.declaration.compiled import Compiled
+from ctmc.errors import LimitError
+from ctmc.expressions import ZERO, number, template
 from ctmc.measures.estimate import Estimate
-from ctmc.measures.process import Times
+from ctmc.routes.parts.assembly import module_of
+from ctmc.routes.parts.copies import Assembly, Copies
 from ctmc.routes.parts.declared_lives import ENDLESS, life_of
-from ctmc.routes.parts.exactness import declares_times, is_exact, runs_freely
-from ctmc.routes.parts.modules import LifetimeModule, SolvedOnChain, module_of
-from ctmc.routes.parts.process import Curve, IndependentProcess
-from ctmc.routes.parts.snapshots import Flows, Module, Snapshot, rows_of
+from ctmc.routes.parts.exactness import (
+    declares_times,
+    failures_of,
+    has_closed_form,
+    inner_model,
+    is_exact,
+    recovers,
+    runs_freely,
+    states_to_solve,
+)
+from ctmc.routes.parts.modules import LifetimeModule, chain_of
+from ctmc.routes.parts.process import IndependentProcess
+from ctmc.routes.parts.restarts import Renewed, dates_of
+from ctmc.routes.parts.snapshots import Module, Snapshot
 from ctmc.routes.parts.structure_probability import Structure
-from ctmc.routes.parts.tabulation import Dynamics
-from ctmc.solvers.solution import joined
+from ctmc.routes.parts.survivors import GroupModule
+from ctmc.routes.request import kept
 
 _MOST_COUNTED = 1e100
+_MOST_STATES = 1e7  # of all the groups: past this no chain is built
+
+
+def series_of(model: Compiled) -> "Series | None":
+    """None unless it is exact. What stops while the system is down has no effect before its first
+    failure."""
+    declared, system = model.declared, model.system
+    if system is None or declared.says_when_down or declared.phases:
+        return None
+
+    def make() -> Series | None:
+        found = Series(system)
+        try:
+            fits = sum(group.states for group in found.groups) <= _MOST_STATES
+        except LimitError:  # the structure is too tangled even to count its states
+            return None
+        return found if fits and all(group.is_exact for group in found.groups) else None
+
+    return kept(model, "series", make)
 
 
 @dataclass(frozen=True)
@@ -41,16 +75,48 @@ class Group:
 
     @property
     def recovers(self) -> bool:
-        return any(component.recovers for component in self.system.components.values())
+        return any(map(recovers, self.system.components.values()))
 
     @property
     def is_exact(self) -> bool:
         system = self.system
         if not self.recovers:
             return is_exact(system, in_long_run=False)
+        if self._renewals:
+            return True
         lives = (each.lifetime for each in system.components.values() if each.lifetime)
         has_no_chain = any(life.spare == "cold_new" and system.ages(life) for life in lives)
         return not (has_no_chain or declares_times(system, self.names))
+
+    @cached_property
+    def _renewals(self) -> Schedule | None:
+        """Its dates, if it needs no chain as it is never repaired, and is all made new at once."""
+        system, found = self.system, set()
+        for names in system.modules:
+            work = system.components[names[0]].preventive
+            if not (work and work.calendar and has_closed_form(system, names)):
+                return None
+            dates = dates_of(work)
+            found.add(
+                tuple(number(system.scope.exact(d or ZERO)) for d in (*dates.at, dates.every))
+            )
+        [(first, every), *others] = found
+        return None if others else Schedule((first,), every)
+
+    def as_one_unit(self) -> Module:
+        """Under the name of its first component, until it first fails."""
+        system, name = self.system, self.names[0]
+        if self._renewals:
+            fresh = [
+                LifetimeModule(own, system.counts[own], life_of(failures_of(each), system.scope))
+                for own, each in system.components.items()
+            ]
+            one = Assembly(fresh, Structure(system.gate))
+            return Renewed(name, one, self._renewals, system.scope)
+        # With no failures while it is down, the states beyond the first failure are not explored.
+        halting = system.part(system.components, system.structure, fail_while_down=False)
+        module = GroupModule(name, chain_of(halting, self.names))
+        return module if module.process.has_down_state() else LifetimeModule(name, 1, ENDLESS)
 
     @property
     def has_ageing_chain(self) -> bool:
@@ -61,9 +127,8 @@ class Group:
     def states(self) -> float:
         """About how many states are solved: for a group that recovers, those in which it is up."""
         system = self.system
-        sizes = [min(system.least_states(names), _MOST_COUNTED) for names in system.modules]
-        if not self.recovers:
-            return sum(sizes)
+        if not self.recovers or self._renewals:
+            return sum(min(states_to_solve(system, own), _MOST_COUNTED) for own in system.modules)
         shots = []
         for name, copies in system.copies.items():
             # The structure's chance of being up, if each count is as likely as it has states.
@@ -82,22 +147,29 @@ class Group:
 
 
 class Series:
-    """`vital` are the components whose first failed unit brings the system down. Until then none
-    of them is repaired, so their repairs, tests and crews do not matter."""
+    """`vital` are the components whose first unit out of service brings the system down. Until
+    then none of them is repaired, so their repairs, tests, spares and crews do not matter."""
 
     def __init__(self, system: System) -> None:
         self.system, parts = system, list(in_series(system.gate))
         uses = Counter(name for part in parts for name in part.names)
         uses.update(name for gate in system.primaries.values() for name in gate.names)
-        self.vital = [
-            part.name
-            for part in parts
-            if isinstance(part, Leaf)
-            and uses[part.name] == 1
-            and system.components[part.name].modes
-            and runs_freely(system, part.name)
-        ]
+        leaves = (part.name for part in parts if isinstance(part, Leaf))
+        self.vital = [name for name in leaves if uses[name] == 1 and self._has_a_life(name)]
         self.groups = list(self._groups([p for p in parts if p.names.isdisjoint(self.vital)]))
+
+    def _has_a_life(self, name: str) -> bool:
+        system = self.system
+        if inner := inner_model(system, [name]):
+            return not inner.declared_times or series_of(inner) is not None
+        component = system.components[name]
+        work, modes = component.preventive, component.modes
+        if work and not work.repair:
+            shared = any(mode.common_cause != ZERO for mode in modes)
+            is_irregular = not (work.calendar or work.life.is_declared)
+            if is_irregular or (shared and work.calendar and work.calendar.staggered):
+                return False
+        return bool(modes) and runs_freely(system, name) and not any(m.is_safe for m in modes)
 
     def _groups(self, parts: list[Leaf | Gate]) -> Iterator[Group]:
         system = self.system
@@ -114,16 +186,11 @@ class Series:
 
     @cached_property
     def process(self) -> IndependentProcess:
-        system, modules = self.system, list[Module]()
-        inputs: list[Leaf | Gate] = [Leaf(name, 1) for name in self.vital]
-        for name in self.vital:
-            life = life_of(system.components[name], system.scope, system.counts[name])
-            modules.append(LifetimeModule(name, 1, life))
+        modules = [module for name in self.vital for module in _lives(self.system, name)]
+        inputs: list[Leaf | Gate] = [Leaf(m.names[0], len(m.counts) - 1) for m in modules]
         for group in self.groups:
             if group.recovers:
-                module = GroupModule(group)
-                can_fail = module.process.has_down_state()
-                modules.append(module if can_fail else LifetimeModule(group.names[0], 1, ENDLESS))
+                modules.append(group.as_one_unit())
                 inputs.append(Leaf(group.names[0], 1))
             else:
                 modules += [module_of(group.system, names) for names in group.system.modules]
@@ -131,61 +198,39 @@ class Series:
         return _SeriesProcess(modules, Structure(series(*inputs)), {})
 
 
+def _lives(system: System, name: str) -> list[Module]:
+    """Of a vital component: one for all of its units, or one for each if their dates differ."""
+    component, count, scope = system.components[name], system.counts[name], system.scope
+    if inner := inner_model(system, [name]):
+        if own := series_of(inner):
+            return [Copies(name, count, Assembly(own.process.modules, own.process.criterion))]
+        return [Copies(name, count, Assembly.of(GroupModule(name, inner.chain)))]
+    work = component.preventive
+    if work is None or (work.repair and not work.calendar):
+        return [LifetimeModule(name, 1, life_of(component.modes, scope, count))]
+    banks = count if work.calendar and work.calendar.staggered else 1
+    if work.repair:  # the first stop ends it
+        stop = Duration(template("1 / date", date=dates_of(work, 0, banks).at[0]), "fixed")
+        modes = [*failures_of(component), replace(work, life=stop)]
+        return [LifetimeModule(name, 1, life_of(modes, scope, count))]
+    life = life_of(failures_of(component), scope, count // banks)
+    fresh = Assembly.of(LifetimeModule(name, 1, life))
+    return [Renewed(f"{name}.{k}", fresh, dates_of(work, k, banks), scope) for k in range(banks)]
+
+
 class _SeriesProcess(IndependentProcess):
-    def survival(self, alive: bool, times: Times) -> Estimate:
-        if times is not None:
-            return super().survival(alive, times)
-        # In the end nothing moves, so there is no period to average over.
-        return self._values(Curve(int(alive)), np.zeros(1), settled=True)[0].capped()
-
     def mttf(self) -> Estimate:
-        [first, *others] = self.modules
-        if isinstance(first, GroupModule) and not others:
-            return first.process.mttf()
-        return super().mttf()
+        only = self._only_chain
+        return only.process.mttf() if only else super().mttf()
 
+    def time_to_failure_sd(self) -> Estimate:
+        if (only := self._only_chain) and (only.chain.homogeneous or only.has_timers):
+            return only.process.time_to_failure_sd()
+        return super().time_to_failure_sd()
 
-class GroupModule(SolvedOnChain):
-    """A group as one unit, under the name of its first component."""
-
-    counts = np.arange(2)[:, None]
-
-    def __init__(self, group: Group) -> None:
-        own = group.system
-        # With no failures while it is down, the states beyond the first failure are not explored.
-        halting = own.part(own.components, own.structure, fail_while_down=False)
-        super().__init__(halting, group.names)
-        self._name = group.names[0]
-
-    def snapshot(self, times: np.ndarray, settled: bool, flows: bool) -> Snapshot:
-        moments = None if settled else times.astype(float)
-        found = [self.process.survival(alive, moments) for alive in (False, True)]
-        if moments is None:
-            found = [each[None] for each in (*found, Estimate.of(0.0))]
-        elif flows:
-            found.append(self.process.density(moments))
-        rows, errors = zip(*(rows_of(each[:, None], times) for each in found), strict=True)
-        values, method = np.vstack(rows), joined(*(each.method for each in found))
-        moves = Flows(self.counts[1:], self.counts[:1], values[2:]) if flows else None
-        return Snapshot([self._name], self.counts, values[:2], moves, np.max(errors, 0), method)
-
-    def sample(self, times: np.ndarray, settled: bool, flows: bool) -> Snapshot:
-        if self.table is None or settled or flows:
-            return self.snapshot(times, settled, flows)
-        failed = np.append(np.zeros(np.count_nonzero(~self.chain.down), bool), True)
-        found = self.table.means(np.column_stack([failed, ~failed]) * 1.0, times, settled)
-        return Snapshot([self._name], self.counts, found.values.T, None, found.error, found.method)
-
-    def _dynamics(self) -> Dynamics:
-        """With the down states as one last state, which is never left."""
-        whole, up = super()._dynamics(), np.flatnonzero(~self.chain.down)
-        ends = np.full(self.chain.size, len(up))
-        ends[up] = np.arange(len(up))
-        lumping = eye_array(len(up) + 1, format="csr")[ends]
-
-        def lumped(matrix: csr_array, stays: float) -> csr_array:
-            last = csr_array(stays * np.eye(1, len(up) + 1, len(up)))
-            return csr_array(vstack([matrix[up] @ lumping, last]))
-
-        jumps = {name: lumped(matrix, 1) for name, matrix in whole.jumps.items()}
-        return Dynamics(lumped(whole.rates, 0), jumps, whole.initial @ lumping)
+    @property
+    def _only_chain(self) -> GroupModule | None:
+        modules = self.modules
+        while len(modules) == 1 and isinstance(modules[0], Copies) and modules[0].count == 1:
+            modules = modules[0].one.modules
+        return modules[0] if len(modules) == 1 and isinstance(modules[0], GroupModule) else None

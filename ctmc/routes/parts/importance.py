@@ -6,8 +6,9 @@ import numpy as np
 
 from ctmc.errors import MeasureError
 from ctmc.measures.process import Times
-from ctmc.routes.parts.process import FLOW, Curve, IndependentProcess
+from ctmc.routes.parts.process import Curve, IndependentProcess
 from ctmc.routes.parts.snapshots import Flows, Snapshot
+from ctmc.routes.parts.structure_probability import FLOW
 
 
 def importances(process: IndependentProcess, times: Times) -> dict[str, list[float]]:

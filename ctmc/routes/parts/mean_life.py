@@ -1,6 +1,7 @@
-"""The integral of a reliability curve from a time on, for ever."""
+"""The integral of a reliability curve from a time on, for ever; and the spread of the life."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -19,20 +20,32 @@ _NEGLIGIBLE = 1e-15  # of the integrand's peak
 _UNMOVED = 1e-13  # likewise
 _LATEST_LOG = 640  # of a time that a double holds with room to spare
 _PERIODS_WORTH_SUMMING = 300  # a sum over periods samples about this many
+_NARROW = 0.1  # a variance over the squared mean, below which raw moments would lose digits
 _FIRST_PERIODS = 4  # a hazard may be singular at 0, so these are never part of the sum
 _MOST_JUMPS = 45_000  # each takes a few hundred samples of every module
 _PANELS_AT_ONCE, _CUTS_OF_LAST_PANEL = 20_000, 33
 
 
-def life_after(reliability: Reliability, modules: Sequence[Module], start: float) -> Estimate:
-    """The integral is over the logarithm of the time since `start`. It must be finite."""
-    logs, found = _scan(reliability, start, pace_of(modules))
+def life_after(
+    reliability: Reliability, modules: Sequence[Module], start: float, unit: float | None = None
+) -> Estimate:
+    """The integral is over the logarithm of the time since `start`. It must be finite. With a
+    `unit`, the curve is weighted by that time in such units."""
+
+    def weight(spans: np.ndarray) -> np.ndarray:
+        return spans / unit if unit else np.ones(len(spans))
+
+    def curve(spans: np.ndarray) -> Estimate:
+        found = reliability(start + spans)
+        return replace(found, value=found.value * weight(spans))
+
+    logs, found = _scan(curve, pace_of(modules))
     shares = found.value.real * np.exp(logs)
     if not shares.any():
-        return Estimate.of(0.0, np.inf, found.method)
+        return Estimate.of(0.0, np.inf if found.beyond.any() else 0, found.method)
     matters = np.flatnonzero(shares > _NEGLIGIBLE * shares.max())
-    # Up to `first`, reliability has hardly moved, and the integral is a product.
-    moved = (found.value.real[0] - found.value.real) * np.exp(logs) > _UNMOVED * shares.max()
+    # Up to `first`, the curve has hardly moved, and the integral is a product.
+    moved = np.abs(found.value.real[0] - found.value.real) * np.exp(logs) > _UNMOVED * shares.max()
     first = int(np.argmax(moved)) - 1
     edges = logs[first : max(matters[-1], first) + 2]
     # Long before the peak the integrand is nearly an exponential, and wide panels do.
@@ -43,15 +56,16 @@ def life_after(reliability: Reliability, modules: Sequence[Module], start: float
     if any(module.timeline and module.timeline.period for module in modules):
         # Each test costs samples, so the last panel is cut where the curve stops mattering.
         spans = np.exp(np.linspace(edges[-1] - 1, edges[-1], _CUTS_OF_LAST_PANEL))
-        counts = reliability(start + spans).value.real * spans > _NEGLIGIBLE * shares.max()
+        counts = curve(spans).value.real * spans > _NEGLIGIBLE * shares.max()
         last = min(np.flatnonzero(counts).max(initial=0) + 1, len(spans) - 1)
-        stop, rest = _late_part(reliability, modules, begin, start + spans[last])
+        stop, rest = _late_part(lambda t: curve(t - start), modules, begin, start + spans[last])
         edges = np.append(edges[edges < np.log(stop - start)], np.log(stop - start))
+    if any(module.timeline for module in modules):
         corners = edges_of(modules, begin, np.array([stop]))
     edges = np.union1d(edges, np.log(corners[(begin < corners) & (corners < stop)] - start))
 
     def integrand(log: np.ndarray) -> np.ndarray:
-        return reliability(start + np.exp(log)).value * np.exp(log)
+        return curve(np.exp(log)).value * np.exp(log)
 
     runs = (edges[k : k + _PANELS_AT_ONCE + 1] for k in range(0, len(edges) - 1, _PANELS_AT_ONCE))
     pieces = np.concatenate([quadrature.integrate(integrand, run) for run in runs])
@@ -60,11 +74,45 @@ def life_after(reliability: Reliability, modules: Sequence[Module], start: float
     return Estimate.of(total, error, joined(found.method, "quadrature"))
 
 
-def _scan(reliability: Reliability, start: float, pace: float) -> tuple[np.ndarray, Estimate]:
-    """Logarithms of the times since `start` that span all that matters, and the curve there."""
+def spread_of(
+    reliability: Reliability, unreliability: Reliability, modules: Sequence[Module], mean: Estimate
+) -> Estimate:
+    """The standard deviation of a life with that finite mean."""
+    centre = float(mean.value.real)
+    half = life_after(reliability, modules, 0.0, centre)
+    square, error = 2 * half.value / centre, float(half.error)
+    variance = square - (mean.value / centre) ** 2
+    doubt = square.real * error + 2 * mean.error
+    if variance.real < _NARROW:
+        variance, doubt = _about(centre, reliability, unreliability, modules)
+        doubt += mean.error**2
+    if variance.real <= doubt:
+        around = centre * (1 + 2 * mean.error * np.array([-1, 1]))
+        early, late = unreliability(around[:1]), reliability(around[1:])
+        if early.value or early.beyond or late.value or late.beyond:
+            raise LimitError("the time to failure varies too little for its spread to be found.")
+        return Estimate.of(0.0)
+    return Estimate.of(centre * np.sqrt(variance), doubt / variance.real / 2, mean.method)
+
+
+def _about(
+    centre: float, reliability: Reliability, unreliability: Reliability, modules: Sequence[Module]
+) -> tuple[np.ndarray, float]:
+    """The mean square of the life's relative distance from `centre`, and its absolute error. Each
+    side takes its own tail, so nothing cancels."""
+    edges = edges_of(modules, 0.0, np.array([centre]))
+    early = quadrature.integrate(lambda t: unreliability(t).value * (1 - t / centre), edges).sum()
+    late = life_after(reliability, modules, centre, centre)
+    errors = np.append(unreliability(edges[-1:]).error, late.error)
+    variance = 2 * (early + late.value) / centre
+    return variance, variance.real * (quadrature.ERROR + errors[np.isfinite(errors)].sum())
+
+
+def _scan(curve: Reliability, pace: float) -> tuple[np.ndarray, Estimate]:
+    """Logarithms of the times that span all that matters, and the curve there."""
     logs = np.arange(-40.0, 13) - np.log(pace)
     while True:
-        found = reliability(start + np.exp(logs))
+        found = curve(np.exp(logs))
         shares = found.value.real * np.exp(logs)
         # A rare survivor may live long enough to matter, so look on until none is left.
         earlier, later = bool(shares[0] > _NEGLIGIBLE * shares.max()), bool(shares[-1])
@@ -117,7 +165,7 @@ def _check_jumps(modules: Sequence[Module], span: Fraction) -> None:
         if (line := module.timeline) is None or line.period is None:
             return Fraction(0)
         length = min(span, line.period)
-        return sum(1 for _ in line.stretches(line.lead_in, line.lead_in + length)) * span / length
+        return sum(1 for _ in line.spans(line.lead_in, line.lead_in + length)) * span / length
 
     if span and max(map(jumps, modules)) > _MOST_JUMPS:
         raise LimitError(

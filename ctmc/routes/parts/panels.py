@@ -35,14 +35,14 @@ def edges_of(modules: Sequence[Module], start: float, times: np.ndarray) -> np.n
     """Panels that end at each time and jump, and crowd the fast changes that follow a jump."""
     stop = times.max()
     jumps = [start] + [
-        float(stretch.start)
+        float(span.start)
         for module in modules
         if module.timeline
-        for stretch in module.timeline.stretches(Fraction(start), Fraction(stop))
+        for span in module.timeline.spans(Fraction(start), Fraction(stop))
     ]
     # A jump in one module starts no fast change in those that have none.
     pace = pace_of([module for module in modules if module.timeline] or modules)
-    for chain in (module.chain for module in modules if module.chain and module.chain.varies):
+    for chain in (chain for module in modules for chain in module.chains if chain.varies):
         marks = landmarks_of(chain, (), start, stop).tolist()
         rates = (exit_rates(chain.rates_at(time or 1.0)) for time in (*marks, stop))
         jumps, pace = jumps + marks, max(pace, *(each.real.max() for each in rates))

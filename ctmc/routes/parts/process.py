@@ -7,18 +7,33 @@ from typing import NamedTuple
 import numpy as np
 
 from ctmc.chain.chain import Chain
+from ctmc.errors import LimitError
 from ctmc.measures.estimate import Estimate, checked
 from ctmc.measures.process import Times, with_limit_at_zero
 from ctmc.routes.parts.cycles import Cycles
-from ctmc.routes.parts.mean_life import life_after
+from ctmc.routes.parts.leaps import dated_frequency
+from ctmc.routes.parts.mean_life import life_after, spread_of
 from ctmc.routes.parts.modules import LifetimeModule
 from ctmc.routes.parts.panels import edges_of, pace_of
 from ctmc.routes.parts.snapshots import Module, Snapshot
-from ctmc.routes.parts.structure_probability import Criterion
-from ctmc.solvers.solution import LEAST_WIDE_LOG, Logs, Solution, joined
+from ctmc.routes.parts.structure_probability import (
+    DOWN_CHANCE,
+    FLOW,
+    UP_CHANCE,
+    Criterion,
+    possible,
+)
+from ctmc.solvers.solution import (
+    EPSILON,
+    LEAST_WIDE_LOG,
+    SMALLEST,
+    TOLERANCE,
+    Logs,
+    Solution,
+    joined,
+)
 from ctmc.solvers.time_varying import quadrature
 
-DOWN_CHANCE, UP_CHANCE, FLOW = range(3)
 _VALUES_AT_ONCE = 4_000_000
 _ERROR_PER_DECAY = 2e-15  # exp(-x) magnifies a few roundings of x, x times
 
@@ -38,6 +53,29 @@ class Curve(NamedTuple):
         return shots if self.changed is None else [self.changed(shot) for shot in shots]
 
 
+def total_of(parts: Sequence[Estimate]) -> Estimate:
+    """Their sum. One that is too small for a double counts only if all are."""
+    if len(parts) == 1:
+        return parts[0]
+    value = sum(part.value for part in parts)
+    with np.errstate(all="ignore"):
+        spread = sum(abs(p.value) * (np.nan_to_num(p.error, posinf=0) + EPSILON) for p in parts)
+        error = np.where(spread > 0, np.minimum(spread / np.abs(value), 1.0), 0.0)
+    is_lost = ~np.isfinite(value) | (np.abs(value) * TOLERANCE < SMALLEST)
+    error = np.where(is_lost & np.any([part.beyond for part in parts], axis=0), np.inf, error)
+    return Estimate.of(value, error, joined(*(part.method for part in parts)))
+
+
+def check_out_of_step(modules: Sequence[Module]) -> None:
+    """Means over time multiply unless two of the parts repeat themselves."""
+    rhythms = sum(module.rhythms for module in modules)
+    if rhythms and rhythms + any(module.is_periodic for module in modules) > 1:
+        raise LimitError(
+            "cycles of a fixed length may stay in step with each other or with dates, so their "
+            "long run is not solved part by part. Let one of the times in each cycle vary."
+        )
+
+
 class IndependentProcess:
     """Its measures of the first failure hold only for modules in which nothing comes back."""
 
@@ -49,27 +87,39 @@ class IndependentProcess:
 
     @property
     def chains(self) -> list[Chain]:
-        return [module.chain for module in self.modules if module.chain]
+        return [chain for module in self.modules for chain in module.chains]
 
     def occupancy(self, up: bool, times: Times) -> Estimate:
         return self.at(Curve(int(up)), times).capped()
 
     def time_spent(self, up: bool, times: np.ndarray) -> Estimate:
-        return self._integral(Curve(int(up)), times)
+        return self.integral(Curve(int(up)), times)
 
     def frequency(self, times: Times) -> Estimate:
+        if times is None and any(module.falls_at_dates for module in self.modules):
+            dated = dated_frequency(self.modules, self.criterion)
+            return total_of([self.at(Curve(FLOW), None), dated])
         if times is None or times.all():
             return self.at(Curve(FLOW), times)
         return with_limit_at_zero(partial(self.at, Curve(FLOW)), times, pace_of(self.modules))
 
     def survival(self, alive: bool, times: Times) -> Estimate:
-        return self.occupancy(alive, times)
+        if times is not None:
+            return self.occupancy(alive, times)
+        # In the end nothing moves, so there is no period to average over.
+        return self._values(Curve(int(alive)), np.zeros(1), settled=True)[0].capped()
 
     def density(self, times: np.ndarray) -> Estimate:
         return self.frequency(times)
 
     def mttf(self) -> Estimate:
         return self._life_after(0.0)
+
+    def time_to_failure_sd(self) -> Estimate:
+        mean = self.mttf()
+        if np.isinf(mean.value) or not mean.value:
+            return mean
+        return spread_of(self._reliability, self._unreliability, self.modules, mean)
 
     def residual_life(self, times: np.ndarray) -> Estimate:
         # Each stretch between two times is integrated once, and added to all that follows it.
@@ -89,13 +139,14 @@ class IndependentProcess:
         """The curve at `times`, or its mean in the long run."""
         if times is not None:
             return self._values(curve, times, settled=False)
+        check_out_of_step(self.modules)
         if self._cycles is None:
             return self._values(curve, np.zeros(1), settled=True)[0]
         return self._cycles.mean(lambda shots: self._combined(curve, shots), curve.flows)
 
     @cached_property
     def _cycles(self) -> Cycles | None:
-        is_periodic = any(module.timeline and module.timeline.period for module in self.modules)
+        is_periodic = any(module.is_periodic for module in self.modules)
         return Cycles(self.modules, self._width) if is_periodic else None
 
     def _values(
@@ -111,11 +162,13 @@ class IndependentProcess:
         return whole.scaled_by(lambda: self._logs(curve, times, settled))
 
     def _combined(self, curve: Curve, shots: list[Snapshot]) -> Estimate:
-        values = self.criterion.balance(curve.applied(shots))[curve.part]
+        shots = curve.applied(shots)
+        values = self.criterion.balance(shots)[curve.part]
         decay = -np.log(np.clip(values.real, 1e-300, 1))
         error = sum(shot.error for shot in shots) + _ERROR_PER_DECAY * decay
         method = joined("independent parts", *(shot.method for shot in shots))
-        return checked(Solution(values, method, error), lambda: self._possible(shots, curve.part))
+        found = Solution(values, method, error)
+        return checked(found, lambda: possible(self.criterion, shots, curve.part))
 
     def _logs(self, curve: Curve, times: np.ndarray, settled: bool) -> Logs:
         """The same sums again in extended precision, for the range of its exponent."""
@@ -126,19 +179,7 @@ class IndependentProcess:
         error = sum(shot.error for shot in shots) + _ERROR_PER_DECAY * np.abs(logs)
         return Logs(np.where(logs > LEAST_WIDE_LOG, logs, np.nan), error)
 
-    def _possible(self, shots: list[Snapshot], part: int) -> np.ndarray:
-        """Where a value is not truly zero."""
-        support = np.packbits(np.vstack([shot.chances.real != 0 for shot in shots]), axis=0)
-        is_new = np.append(True, (support[:, 1:] != support[:, :-1]).any(axis=0))
-        _, columns, inverse = np.unique(support[:, is_new], True, True, axis=1)
-        verdicts = []
-        for column in np.flatnonzero(is_new)[columns]:
-            seen = [(shot.names, shot.counts[shot.chances[:, column].real != 0]) for shot in shots]
-            can = self.criterion.can_be(seen)
-            verdicts.append(all(can) if part == FLOW else can[part])
-        return np.array(verdicts)[inverse.ravel()][np.cumsum(is_new) - 1]
-
-    def _integral(self, curve: Curve, times: np.ndarray) -> Estimate:
+    def integral(self, curve: Curve, times: np.ndarray) -> Estimate:
         def sampled(nodes: np.ndarray) -> Estimate:
             return self._values(curve, nodes, settled=False, as_nodes=True)
 
@@ -151,18 +192,21 @@ class IndependentProcess:
         error = quadrature.ERROR + np.nan_to_num(probe.error[0], posinf=0)
         places = np.searchsorted(edges, times)
 
-        def possible() -> np.ndarray:
+        def can_be() -> np.ndarray:
             inside = sampled(middles)
             return np.append(0, np.cumsum((inside.value != 0) | inside.beyond))[places] > 0
 
-        return checked(
-            Solution(totals[places], joined(probe.method, "quadrature"), error), possible
-        )
+        return checked(Solution(totals[places], joined(probe.method, "quadrature"), error), can_be)
 
     def _reliability(self, nodes: np.ndarray) -> Estimate:
         return self._values(Curve(UP_CHANCE), nodes, settled=False, as_nodes=True)
 
+    def _unreliability(self, nodes: np.ndarray) -> Estimate:
+        return self._values(Curve(DOWN_CHANCE), nodes, settled=False, as_nodes=True)
+
     def _life_after(self, start: float) -> Estimate:
+        if any(chain.varies for chain in self.chains):
+            raise LimitError("nothing bounds what the late survivors of a changing rate add.")
         all_wear_out = all(isinstance(m, LifetimeModule) and m.pace for m in self.modules)
         if not all_wear_out and self.survival(True, None).value:
             return Estimate.of(np.inf)

@@ -14,8 +14,10 @@ import numpy as np
 from ctmc.components.structure import DOWN, UP, Gate, Leaf
 from ctmc.errors import LimitError
 from ctmc.routes.parts.snapshots import Snapshot
+from ctmc.solvers.solution import SMALLEST
 
 MAX_CASES = 50_000
+DOWN_CHANCE, UP_CHANCE, FLOW = range(3)  # the parts of a balance
 
 
 class Balance(NamedTuple):
@@ -43,6 +45,25 @@ class Criterion(Protocol):
 
     def can_be(self, outcomes: Outcomes) -> tuple[bool, bool]:
         """Down, and up."""
+
+
+def possible(criterion: Criterion, shots: list[Snapshot], part: int) -> np.ndarray:
+    """The times at which that part of the balance is not truly zero."""
+    chances = np.vstack([shot.chances.real for shot in shots])
+    support = np.packbits(chances != 0, axis=0)
+    is_new = np.append(True, (support[:, 1:] != support[:, :-1]).any(axis=0))
+    _, columns, inverse = np.unique(support[:, is_new], True, True, axis=1)
+    verdicts = []
+    for column in np.flatnonzero(is_new)[columns]:
+        seen = [(shot.names, shot.counts[shot.chances[:, column].real != 0]) for shot in shots]
+        can = criterion.can_be(seen)
+        verdicts.append(all(can) if part == FLOW else can[part])
+    found = np.array(verdicts)[inverse.ravel()][np.cumsum(is_new) - 1]
+    if part != FLOW:
+        return found
+    # A faint chance may hide a flow that has underflowed.
+    moves = [shot.flows.rates != 0 for shot in shots if shot.flows]
+    return found & np.vstack([(chances != 0) & (chances < SMALLEST), *moves]).any(axis=0)
 
 
 @dataclass(frozen=True)

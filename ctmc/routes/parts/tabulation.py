@@ -1,5 +1,6 @@
 """A small chain with scheduled jumps, tabulated at the start of each stretch of its own period."""
 
+from bisect import bisect_left
 from collections.abc import Mapping
 from fractions import Fraction
 from functools import cached_property, reduce
@@ -86,6 +87,18 @@ class Table:
         limit = Evolution(off_diagonal(self._periods[0]), self._early[-1]).limit
         starts = _product(limit.values[None], self._from_start)[:, 0]
         return Solution(starts, METHOD, self._error + float(np.max(limit.error)))
+
+    def before(self, dates: list[Fraction]) -> tuple[np.ndarray, list[tuple[str, ...]]]:
+        """The state in the long run just before each date, and the jumps that then happen."""
+        calendar, ends = self._calendar, [stretch.end or 0 for stretch in self._calendar.cycle]
+        last = calendar.start + calendar.period
+        moments = [last - (last - date) % calendar.period for date in dates]
+        places = [bisect_left(ends, moment) for moment in moments]
+        own = [(moment, calendar.cycle[k]) for moment, k in zip(moments, places, strict=True)]
+        offsets = np.array([float(moment - stretch.start) for moment, stretch in own])
+        starts = self.settled.values
+        states = self.evolved(starts, np.array(places), offsets, np.eye(starts.shape[1]))
+        return states, [stretch.jumps if moment == stretch.end else () for moment, stretch in own]
 
     def _starts(self, periods: np.ndarray, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The state at the start of each distinct stretch, and which of those each time has."""
