@@ -56,11 +56,21 @@ def test_a_unit_that_counts_against_the_system_has_no_frequency_here():
         ctmc.importance(model)
 
 
-@pytest.mark.parametrize(
-    "down",
-    ["a * b < 2", "a + b == 2", "a < 2 or b < 1", "a + b < 0", "a + 1.000000001 * b + c < 3.5"],
-)
-def test_other_conditions_get_no_offer(down):
+@pytest.mark.parametrize("down", ["a * b < 2", "a < 2 or b < 1", "min(a + c, 2 * b + d) < 3"])
+def test_other_conditions_are_convolved_too(down):
+    model = grid(down)
+    for measure, when in [("mdt", None), ("unavailability", [1e-3, 7]), ("failure_frequency", [7])]:
+        close(by(PARTS, model, measure, when), by(WHOLE, model, measure, when))
+
+
+def test_a_condition_that_a_repair_can_meet_has_no_frequency_here():
+    model = grid("a + c == 2")
+    close(by(PARTS, model, "unavailability"), by(WHOLE, model, "unavailability"))
+    assert PARTS not in offers(model, "failure_frequency")
+
+
+@pytest.mark.parametrize("down", ["a + b < 0", "a + 1.000000001 * b + c < 3.5"])
+def test_a_constant_condition_and_too_fine_a_lattice_get_no_offer(down):
     assert PARTS not in offers(grid(down), "unavailability")
 
 
