@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from ctmc.model.results import Result, StateValues
     from ctmc.model.table import Table
     from ctmc.queries.query import query
+    from ctmc.studies.capacity import capacity_levels
     from ctmc.studies.components import clock_chain, importance, phase_fits
     from ctmc.studies.formulas import formula
     from ctmc.studies.improvements import Equivalence, equivalence, improve
@@ -57,6 +58,7 @@ _HOMES = {
     "equivalence": "studies.improvements",
     "Equivalence": "studies.improvements",
     "improve": "studies.improvements",
+    "capacity_levels": "studies.capacity",
     "clock_chain": "studies.components",
     "importance": "studies.components",
     "phase_fits": "studies.components",
@@ -82,6 +84,7 @@ __all__ = [
     "StateValues",
     "Table",
     "Uncertainty",
+    "capacity_levels",
     "clock_chain",
     "draw",
     "equivalence",

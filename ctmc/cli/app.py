@@ -34,6 +34,7 @@ for command in (
     sweeps.uncertainty,
     studies.importance,
     studies.equivalence,
+    studies.capacity,
 ):
     app.command()(command)
 

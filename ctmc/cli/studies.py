@@ -1,4 +1,4 @@
-"""The commands that ask why: formulas, sensitivities, importance and equivalence."""
+"""The commands that look closer: formulas, sensitivities, importance, capacity and equivalence."""
 
 from dataclasses import asdict
 from typing import Annotated, Any
@@ -156,6 +156,34 @@ def importance(
     model = opened(file, settings, None, None)
     with working(tolerance, budget, method, seed, scheduler):
         table = ctmc.importance(model, time)
+        if as_json:
+            print_json(model, table.rows())
+        else:
+            print_table(table)
+
+
+def capacity(
+    file: ModelFile,
+    settings: Settings = None,
+    time: Annotated[float | None, Option(metavar="TIME", help="By default, the long run.")] = None,
+    as_json: Json = False,
+    tolerance: Tolerance = None,
+    budget: Budget = None,
+    method: Method = None,
+    seed: Seed = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Print the chance of each level of capacity.
+
+    \b
+    Example:
+      ctmc capacity production_train --set N=4
+    """
+    from ctmc.cli.output import print_json
+
+    model = opened(file, settings, None, None)
+    with working(tolerance, budget, method, seed, scheduler):
+        table = ctmc.capacity_levels(model, time)
         if as_json:
             print_json(model, table.rows())
         else:

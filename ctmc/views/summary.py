@@ -10,17 +10,18 @@ from ctmc.components.specification import CAPACITY, COST
 from ctmc.declaration.compiled import Compiled
 from ctmc.effort import current, shared_among
 from ctmc.errors import AccuracyError, CtmcError, LimitError, MeasureError, NoMeaning, RangeError
+from ctmc.expressions import number, to_float, to_text
 from ctmc.expressions.units import YEAR, seconds_in
 from ctmc.measures.catalogue import question
 from ctmc.measures.estimate import Estimate
 from ctmc.model.results import beyond_range
 from ctmc.routes import planner
 from ctmc.routes.approximate import interval_text
-from ctmc.studies.capacity import full_capacity
 from ctmc.views.number_text import duration_text, estimate_text, probability_text
 
 BEYOND = "beyond a double's range"
 _REFUSALS = (MeasureError, LimitError, AccuracyError)  # these cost a summary only one figure
+_LEVELS_SHOWN = 8
 _DURATIONS = ("mttf", "mut", "mdt", "mtbf", "fractile")
 _RATES = ("failure_frequency", "pfh", "spurious_trip_rate", f"reward:{COST}")
 
@@ -36,10 +37,11 @@ class Figure:
     remark: str
     found: Estimate | None
     problem: CtmcError | None = None  # set where an answer exists, and could not be had
+    is_main: bool = True  # the summary is incomplete without it
 
 
 def first_problem(figures: list[Figure]) -> CtmcError | None:
-    return next((figure.problem for figure in figures if figure.problem), None)
+    return next((figure.problem for figure in figures if figure.problem and figure.is_main), None)
 
 
 def _missing(label: str, measure: str, error: CtmcError, time: float | None = None) -> Figure:
@@ -58,6 +60,10 @@ def _with_range(figure: Figure) -> Figure:
     return replace(figure, remark=_joined(interval_text(found), figure.remark))
 
 
+def _yearly(share: Estimate) -> str:
+    return f"{duration_text(float(share.value) * YEAR)} a year" if 0 < share.value < 1 else ""
+
+
 def _joined(*remarks: str) -> str:
     return "; ".join(filter(None, remarks))
 
@@ -72,6 +78,7 @@ class Summary:
         """They share the budget. After Ctrl-C, those that were reached."""
         runs = 2 * self.inside.has_down_states + self.declared.is_safety_function
         runs += len(self.declared.reward_names) + len(self.declared.all_stocks)
+        runs += any(each.capacity for each in self.declared.components.values())  # its levels
         found: list[Figure] = []
         with shared_among(runs * (1 + (times is not None))) as effort:
             try:
@@ -92,7 +99,7 @@ class Summary:
         for name in self.declared.reward_names:
             label = "Cost per unit time" if name == COST else f"Mean {name}"
             yield (mean := self._figure(label, f"reward:{name}"))
-            if name == CAPACITY:
+            if name == CAPACITY and name not in self.declared.rewards:
                 yield from self._production(mean)
         for name in self.declared.all_stocks:
             yield self._empty(name)
@@ -164,18 +171,38 @@ class Summary:
         return replace(figure, remark=f"the band of {basis} alone")
 
     def _production(self, mean: Figure) -> Iterator[Figure]:
-        if mean.found is None or not (full := full_capacity(self.inside)):
+        from ctmc.routes.capacity_levels import levels_of  # few models need these
+        from ctmc.studies.capacity import full_capacity
+
+        label, measure = "Production availability", "production_availability"
+        if mean.found is not None and (full := full_capacity(self.inside)):
+            share = replace(mean.found, value=mean.found.value / full)
+            remark = f"of the full capacity of {full:.6g}"
+            yield Figure(label, measure, None, estimate_text(share), remark, share)
+        elif mean.found is not None:
+            yield _missing(label, measure, NoMeaning("the full capacity is 0, or is not constant."))
+        try:
+            levels, chances = levels_of(self.inside, None)
+        except _REFUSALS as error:
+            yield replace(_missing("Levels of capacity", "capacity_levels", error), is_main=False)
             return
-        share = replace(mean.found, value=mean.found.value / full)
-        remark = f"of the full capacity of {full:.6g}"
-        measure = "production_availability"
-        yield Figure("Production availability", measure, None, estimate_text(share), remark, share)
+        likeliest = np.argsort(-chances.value, kind="stable")[:_LEVELS_SHOWN]
+        for k in sorted(likeliest.tolist()):
+            label = f"Chance of capacity {to_float(levels[k]):.6g}"
+            measure = f"probability:{CAPACITY} == {to_text(number(levels[k]))}"
+            if np.isnan(chances.value[k]):
+                unseen = AccuracyError("too rare for the simulation to tell")
+                yield replace(_missing(label, measure, unseen), is_main=False)
+            else:
+                text = estimate_text(chances[k])
+                yield Figure(label, measure, None, text, _yearly(chances[k]), chances[k])
+        if (others := len(levels) - len(likeliest)) > 0:
+            remark = "less likely; ctmc capacity lists them"
+            yield Figure("Other levels", "capacity_levels", None, f"{others:,}", remark, None)
 
     def _empty(self, stock: str) -> Figure:
         figure = self._figure(f"Stock {stock} empty", f"probability:{stock} == 0")
-        if figure.found is None or not 0 < (share := float(figure.found.value)) < 1:
-            return figure
-        return replace(figure, remark=f"{duration_text(share * YEAR)} a year")
+        return figure if figure.found is None else replace(figure, remark=_yearly(figure.found))
 
     def _at(self, times: np.ndarray) -> Iterator[Figure]:
         if self.inside.has_down_states:

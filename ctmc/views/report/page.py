@@ -12,6 +12,7 @@ from typing import Any, Unpack
 
 import jinja2
 
+from ctmc.components.specification import CAPACITY, COST
 from ctmc.declaration.cautions import cautions
 from ctmc.effort import Options, applying, current, using
 from ctmc.errors import CtmcError, LimitError, MeasureError, NoComponents, located
@@ -104,7 +105,14 @@ class _Report:
                 *self._table("Down states", lambda: causes.down_states(self._with_states())),
                 *self._table("Transitions into them", lambda: causes.failures(self._with_states())),
             ],
-            "Sensitivities": self._parts("Sensitivities", partial(self._sensitivities, main)),
+            "Sensitivities": [
+                part
+                for name in [main, *(f"reward:{each}" for each in self._stakes())]
+                for part in self._parts(
+                    "Sensitivities" + f" of {name}" * (name != main),
+                    partial(self._sensitivities, name),
+                )
+            ],
             "Closed form": [
                 part
                 for name in dict.fromkeys([main, "mttf"])
@@ -146,6 +154,11 @@ class _Report:
             + "\n# The rest is left out for its length." * (len(source) > _LONGEST_SOURCE),
             version=version("ctmc-toolkit"),
         )
+
+    def _stakes(self) -> list[str]:
+        """The rewards that decisions turn on."""
+        names = self.inside.declared.reward_names if self.repairable else []
+        return [name for name in (COST, CAPACITY) if name in names]
 
     def _parts(self, title: str, make: Callable[[], list[Part]]) -> list[Part]:
         try:
@@ -273,7 +286,7 @@ class _Report:
     def _sensitivities(self, measure: str) -> list[Part]:
         table = sensitivity(self.model, measure)
         self.methods.append(
-            ["Sensitivities", str(table["method"][0]), f"{table['error'].max():g}", "estimate"]
+            [f"Sensitivities of {measure}", str(table["method"][0]), f"{table['error'].max():g}", "estimate"]
         )
         is_rough = str(table["method"][0]).startswith("differences")
         columns = ("parameter", "derivative", "elasticity", *["error"] * is_rough)
