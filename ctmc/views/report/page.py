@@ -286,7 +286,12 @@ class _Report:
     def _sensitivities(self, measure: str) -> list[Part]:
         table = sensitivity(self.model, measure)
         self.methods.append(
-            [f"Sensitivities of {measure}", str(table["method"][0]), f"{table['error'].max():g}", "estimate"]
+            [
+                f"Sensitivities of {measure}",
+                str(table["method"][0]),
+                f"{table['error'].max():g}",
+                "estimate",
+            ]
         )
         is_rough = str(table["method"][0]).startswith("differences")
         columns = ("parameter", "derivative", "elasticity", *["error"] * is_rough)
