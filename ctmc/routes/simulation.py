@@ -8,6 +8,7 @@ from ctmc.routes.approximate import can_approximate
 from ctmc.routes.request import Request
 
 NAME = "simulation"
+_OF_WHOLE_PATHS = ("downtime_exceeds", "time_to_failure_sd")  # which no bound is proved for
 
 
 def offer(request: Request) -> Offer[Estimate] | None:
@@ -18,13 +19,13 @@ def offer(request: Request) -> Offer[Estimate] | None:
     def run(_: float) -> Estimate:
         with request.or_declining(LimitError, AccuracyError, MeasureError):
             is_flow = question.name == "failure_frequency" and question.times is not None
-            if is_flow or not can_approximate(question):
+            if is_flow or not (can_approximate(question) or question.name in _OF_WHOLE_PATHS):
                 when = " at a time" * is_flow + " with no time" * question.name.endswith(
                     "reliability"
                 )
                 raise MeasureError(
                     f"simulation does not give {question.name}{when}. It gives availability, "
-                    "reliability at a time, the mean times, frequency and rewards."
+                    "reliability at a time, the mean times, frequency, rewards and service levels."
                 )
             from ctmc.routes.paths.process import SimulatedProcess  # loads Numba
 

@@ -25,7 +25,7 @@ HEAD = record(
     "down failed bin levels depths target distance reward fault_rule fault_variable "
     "stops_when_down is_stopped "  # of a plant
     "phase entry turn loop",  # of rules
-    "now earning earned level_scale least_chance period fault_value",
+    "now downtime earning earned level_scale least_chance period fault_value",
 )
 NONE = -1
 

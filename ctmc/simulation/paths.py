@@ -23,12 +23,17 @@ from ctmc.simulation.plant.records import Plant
 from ctmc.simulation.rules import events as rule_events
 
 # The columns of the scores, which have a row for each span between edges. Blame follows them.
-TIME, DOWN_TIME, FAILURES, EARNED, IS_DOWN, EARNING, ENDS, STEPS, COLUMNS = range(9)
+TIME, DOWN_TIME, FAILURES, EARNED, IS_DOWN, EARNING, ENDS, STEPS = range(8)
+# Paths whose down time passes the limit; and the sums of the paths' lengths and of their squares.
+OVERRUNS, LIVES, SQUARES, COLUMNS = range(8, 12)
 DONE, STUCK, ENDLESS, FAULT = range(4)  # how a walk ends
 BEGIN = NONE - 1
 DEEPEST = 64  # splits within splits
-# `longest` is the most work for one probe, or for one path past its allowance.
-PLAN = record("absorbs steers learns blames is_timeless probe_cost longest", "centre")
+# `longest` is the most work for one probe, or for one path past its allowance. `limit` is on a
+# path's down time.
+PLAN = record(
+    "absorbs steers learns blames is_timeless finishes probe_cost longest", "centre limit"
+)
 
 _DEFENCE = 0.05  # the share of a probe's choices that follow the true chances
 _WINDOW = 4.0  # how far weight times worth may stray from the centre
@@ -132,7 +137,7 @@ def _step(
     scores[EARNED] += weight * share * stay * head.earning
     if blames and edge == np.inf:
         _blame(m, weight * stay, scores[COLUMNS:])
-    channel, before = NONE, weight
+    channel, before, since = NONE, weight, head.now
     if is_probe and chance:
         channel, ratio = _steer(m, course, here, chance, weight, random)
         weight *= ratio
@@ -153,6 +158,9 @@ def _step(
         _happen(m, channel, random)
         scores[EARNED] += weight * share * head.earned
         scores[FAILURES] += weight * (scores_down and head.down and not was_down)
+    if was_down and head.downtime <= plan.limit < np.inf:
+        head.downtime += head.now - since
+        scores[OVERRUNS] += weight * share * (head.downtime > plan.limit)
     if is_probe and plan.learns and channel == NONE:
         lands = len(course.worth) if head.bin == len(course.edges) else _cell(m)
         course.flows[here, lands] += before * (1 - chance)
@@ -210,11 +218,10 @@ def cell_at_start(m: Any, random: Any) -> int:
 
 @inner_kernel
 def walk(m: Any, course: Course, work: int, is_new: bool, random: Any) -> int:
-    """Go on for about so many steps' work; up to a time, to the end of a path. Without probes,
-    a learning walk counts its visits to each cell in the first row of the flows."""
+    """Go on for about so many steps' work, and then to the end of the path if the plan `finishes`.
+    Without probes, a learning walk counts its visits to each cell in the first row of the flows."""
     head, plan, here = m.head[0], course.plan[0], 0
-    is_endless = course.edges[-1] == np.inf
-    while work > 0 or not (is_endless or is_new):
+    while work > 0 or (plan.finishes and not is_new):
         if is_new:
             _copy(course.start, m.memory)
             _happen(m, BEGIN, random)
@@ -237,7 +244,10 @@ def walk(m: Any, course: Course, work: int, is_new: bool, random: Any) -> int:
         if head.fault_rule != NONE or work < -plan.longest:
             return FAULT if head.fault_rule != NONE else ENDLESS
         is_new = _has_ended(m, course)
-        course.scores[0, ENDS] += is_new
+        if is_new:
+            course.scores[0, ENDS] += 1
+            course.scores[0, LIVES] += head.now
+            course.scores[0, SQUARES] += head.now**2
     if is_new:
         head.bin = NONE
     return DONE

@@ -17,7 +17,7 @@ _FIRST_WORK, _GROWTH, _MOST_WORK = 1000, 1.4, 400_000  # for each stream, in pla
 _WARM_UP = 1 / 8  # of a run with no end, at the least
 _SETTLINGS = 3  # how many settling times the warm-up lasts, unless it has
 _RENEWALS = 4  # so many fresh starts
-_UNSEEN_PATHS = 3  # however alike the paths so far, so many of them could have been otherwise
+UNSEEN_PATHS = 3  # however alike the paths so far, so many of them could have been otherwise
 _STEPS_PER_REPAIR = 8
 _EDGE_STEPS = 10  # a stream's ends cut a cycle short, however regular it is
 
@@ -37,6 +37,10 @@ class Run:
             return "simulation"
         has_laws = len(self.sampler.engine.fixed.get("laws", ()))
         return "simulation + importance sampling" + " + splitting" * bool(has_laws)
+
+    @property
+    def totals(self) -> np.ndarray:
+        return np.sum(self._rounds, axis=0)
 
     @property
     def steps(self) -> int:
@@ -63,10 +67,10 @@ class Run:
         """Values, and absolute half widths. None while the start has not been forgotten."""
         if not self._rounds:
             return None
-        if np.isfinite(self.sampler.edges[-1]):
-            scores = np.sum(self._rounds, axis=0)
+        if self.sampler.finishes:
+            scores = self.totals
             value, width = intervals.ratio_of(*reading(scores))
-            return value, width + np.abs(value) * _UNSEEN_PATHS / scores[:, 0, paths.ENDS].sum()
+            return value, width + np.abs(value) * UNSEEN_PATHS / scores[:, 0, paths.ENDS].sum()
         totals = np.cumsum(self._rounds, axis=0)
         steps = totals[..., paths.STEPS].sum(axis=(1, 2))
         first = totals[:, :, 0].min(axis=1)

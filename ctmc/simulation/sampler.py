@@ -43,6 +43,13 @@ class Sampler:
     blamed: int = 0  # how many components
     worth: np.ndarray | None = None
     centre: float = 1.0
+    limit: float = np.inf
+    whole_lives: bool = False
+
+    @property
+    def finishes(self) -> bool:
+        """Whether each path is followed to its end, so that there is no start to forget."""
+        return self.whole_lives or bool(np.isfinite(self.edges[-1]))
 
     @property
     def probe_cost(self) -> int:
@@ -57,7 +64,8 @@ class Sampler:
         is_new, stream.memory = stream.memory is None or machine.head["bin"][0] == NONE, memory
         plan["absorbs"], plan["steers"] = self.absorbs, self.worth is not None
         plan["learns"], plan["blames"] = flows is not None, self.blamed
-        plan["is_timeless"] = not engine.has_clocks and np.isinf(self.edges[0])
+        plan["is_timeless"] = not (engine.has_clocks or self.finishes)
+        plan["finishes"], plan["limit"] = self.finishes, self.limit
         plan["probe_cost"], plan["centre"] = self.probe_cost, self.centre
         plan["longest"] = max(
             min(self.budget * _STEPS_PER_SECOND / STREAMS, 2.0**60), _LEAST_PATIENCE

@@ -20,6 +20,7 @@ _PLAIN_STEPS = 100_000
 _STEERED_STEPS = 4_000
 _RARE = 1 / 400  # with fewer failures per step than this, probes pay for themselves
 _RARE_IF_BLAMING = 1 / 30  # for then a plain step looks at every component too
+_RARE_IN_A_PATH = 0.05  # probes make one outage likelier, which does not help a total of several
 _FEWEST_TRIALS, _MOST_TRIALS = 5, 400
 _UNEXPLORED = 0.02  # the share of the chance of failing that may rest on cells never seen
 _TRUST = 0.3  # in the chance of failing that the structure suggests
@@ -33,8 +34,11 @@ def steered(sampler: Sampler, stream: Stream, in_time: Callable[[], bool]) -> Sa
     scores = sampler.advance(stream, _PLAIN_STEPS, visits)
     seen = scores[:, paths.FAILURES].sum()
     if np.isfinite(sampler.edges[-1]):
-        hits = np.cumsum(scores[:, paths.FAILURES]) if sampler.absorbs else scores[:, paths.IS_DOWN]
+        is_total = sampler.absorbs or sampler.limit < np.inf
+        hits = np.cumsum(scores[:, paths.FAILURES]) if is_total else scores[:, paths.IS_DOWN]
         seen = hits[(sampler.interest == 1) & (sampler.edges > 0)].min(initial=np.inf)
+    if sampler.limit < np.inf and seen > _RARE_IN_A_PATH * scores[0, paths.ENDS]:
+        return sampler
     depths = int(sampler.engine.changing["head"]["depths"][0])
     is_often_down = visits[0, :depths].sum() > visits.sum() / 4
     if (

@@ -1,6 +1,8 @@
 """The measures of a simulated system: what each one scores, and when there is enough."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -8,25 +10,28 @@ from ctmc import solvers
 from ctmc.chain.chain import Chain
 from ctmc.errors import AccuracyError, MeasureError, NoMeaning
 from ctmc.measures.estimate import Estimate
-from ctmc.measures.process import Times
+from ctmc.measures.process import Times, where_longer
 from ctmc.progress import task
 from ctmc.routes.approximate import Stopwatch, aim_of, interval_text
+from ctmc.routes.paths import unseen
 from ctmc.routes.paths.engines import engine_of
 from ctmc.routes.request import Request, kept
 from ctmc.simulation import paths
 from ctmc.simulation.machine import Engine
 from ctmc.simulation.runs import Reading, Run
 from ctmc.simulation.sampler import Sampler, Stuck
-from ctmc.solvers.solution import joined
+from ctmc.solvers.solution import EPSILON, joined
 
 # With no tolerance, a run this good stops once the rest of the budget could not halve its error.
 _GOOD_ENOUGH = 0.009
 _FOR_TRIALS = 0.6  # of the budget, by when the steering must have been learnt
 _SPREAD_OF_TIMES = 5  # the most by which the times of one run differ
 _WIDEST = 0.5  # a wider interval rests on too few failures to be trusted
-_UNSEEN = 5  # a kind of failure that is expected fewer times than this may not have been met
 # A failure matters to the state at a time if it comes within so many outages of it.
 _OUTAGES_OF_INTEREST, _LITTLE_INTEREST = 5, 0.01
+_SOON_FORGOTTEN = 0.003  # of the mean life: a start that is forgotten by then leaves it exponential
+_TIE = 1e-9  # fixed times that add up to the limit do not pass it, however they are rounded
+_LEAST_VARIANCE = 1e-10  # relative to the mean square, from which it is subtracted
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,8 @@ class _Subject:
     condition: str | None = None
     reward: str | None = None
     blames: bool = False
+    limit: float = np.inf  # on down time
+    whole_lives: bool = False
 
 
 @dataclass
@@ -46,6 +53,7 @@ class _Progress:
     run: Run | None = None
     watch: Stopwatch = field(default_factory=Stopwatch)
     last_round: float = 0.0  # seconds
+    forgotten_by: float = np.inf  # how long a path had lasted when there was first an estimate
 
 
 class SimulatedProcess:
@@ -82,6 +90,46 @@ class SimulatedProcess:
             return Estimate.of(1.0) / self._mean(_Subject(absorbs=True), paths.FAILURES)
         except Stuck:
             return Estimate.of(np.inf, 0.0, "simulation")
+
+    def time_to_failure_sd(self) -> Estimate:
+        """From whole lives, unless they are too long to follow."""
+        self._require_down_states()
+        if self._model.declared.states and _may_never_fail(self._model.chain):
+            return Estimate.of(np.inf)
+        try:
+            return (
+                self._deviation_if_rare()
+                or self._refined(
+                    _Subject(absorbs=True, whole_lives=True),
+                    _deviation,
+                    doubt=lambda run, _: unseen.longest_lives(run, _deviation),
+                )[0]
+            )
+        except Stuck:
+            return Estimate.of(np.inf, 0.0, "simulation")
+
+    def _deviation_if_rare(self) -> Estimate | None:
+        """Once the start is forgotten, failures come at a constant rate. So the life is exponential
+        but for that first stretch, and its deviation is within so much of its mean."""
+        subject = _Subject(absorbs=True)
+        reading, progress = _per_time(paths.FAILURES), self._progress(subject)
+        progress.watch.start(self._request)
+        progress.run = progress.run or self._begun(subject, progress.watch)
+        if progress.run.sampler.worth is None or progress.run.sampler.engine.one_way:
+            return None
+        rate = self._refined(subject, reading, is_pilot=True)
+        share = progress.forgotten_by * float(rate.value[0])
+        if share > min(_SOON_FORGOTTEN, (self._request.effort.tolerance or 1) / 2):
+            return None
+        rate = self._refined(subject, reading, doubt=lambda _, value: share * value)
+        return Estimate.of(1.0) / rate[0]
+
+    def downtime_exceeds(self, limit: Fraction, times: np.ndarray) -> Estimate:
+        self._require_down_states()
+        subject = _Subject(limit=float(limit))
+        return where_longer(
+            limit, times, lambda longer: self._at(subject, longer, paths.OVERRUNS).capped()
+        )
 
     def reward(self, name: str, times: Times, accumulate: bool = False) -> Estimate:
         subject = _Subject(reward=name)
@@ -123,11 +171,14 @@ class SimulatedProcess:
         return self._at(replace(subject, is_instant=True), times, paths.IS_DOWN, whole).capped()
 
     def _mean(self, subject: _Subject, column: int, opposite: bool = False) -> Estimate:
-        def reading(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            return scores[:, :, column], scores[:, :, paths.TIME]
+        def doubt(run: Run, value: np.ndarray) -> np.ndarray | float:
+            if subject.absorbs:
+                return 0.0
+            scale = np.abs(value) if subject.reward else column == paths.DOWN_TIME
+            return scale * unseen.outages(run)
 
         whole = np.ones(1) if opposite else None
-        return self._refined(subject, reading, whole, is_down_time=column == paths.DOWN_TIME)[0]
+        return self._refined(subject, _per_time(column), whole, doubt=doubt)[0]
 
     def _at(
         self, subject: _Subject, times: np.ndarray, column: int, out_of: Times = None
@@ -163,7 +214,12 @@ class SimulatedProcess:
             )
             return values[:, np.searchsorted(run.sampler.edges, times)], scores[:, :1, paths.ENDS]
 
-        return self._refined(subject, reading, out_of, known=times == 0)
+        def doubt(run: Run, _: np.ndarray) -> np.ndarray | float:
+            if column != paths.OVERRUNS:
+                return 0.0
+            return unseen.earlier_outages(run)[np.searchsorted(run.sampler.edges, times)]
+
+        return self._refined(subject, reading, out_of, known=times == 0, doubt=doubt)
 
     def _progress(self, subject: _Subject) -> _Progress:
         return kept(self._model, (subject, self._request.effort.seed), _Progress)
@@ -175,9 +231,13 @@ class SimulatedProcess:
         out_of: Times = None,
         known: np.ndarray | bool = False,
         judged: slice = slice(None),
-        is_down_time: bool = False,
+        doubt: Callable[[Run, np.ndarray], np.ndarray | float] = lambda run, value: 0.0,
+        is_pilot: bool = False,
     ) -> Estimate:
-        """Run on until the `judged` values are good enough. Those `known` need no failure seen."""
+        """Run on until the `judged` values are good enough. Those `known` need no failure seen.
+
+        `doubt` widens the interval by what the run may have missed. A pilot takes any estimate.
+        """
         effort, progress = self._request.effort, self._progress(subject)
         watch, found = progress.watch, None
 
@@ -186,9 +246,7 @@ class SimulatedProcess:
                 return None
             value, width = answer
             width = np.where(known & (value == 0), 0, width) + np.abs(value) * run.unseen_tail
-            if not (subject.times or subject.absorbs):
-                scale = np.abs(value) if subject.reward else is_down_time
-                width = width + scale * _unseen_outages(run)
+            width = width + doubt(run, value)
             with np.errstate(all="ignore"):
                 is_sound = (width <= _WIDEST * np.abs(value)) | bool(subject.reward)
                 value = value if out_of is None else out_of - value
@@ -196,6 +254,8 @@ class SimulatedProcess:
                 error = np.where(width == 0, 0, np.where(is_sound, width / np.abs(value), np.nan))
             if not (error[judged] < np.inf).all():
                 return None
+            lasted = run.totals[..., paths.TIME].sum(axis=1).max()
+            progress.forgotten_by = min(progress.forgotten_by, lasted)
             return replace(Estimate.of(value, error, run.method), kind="confidence")
 
         watch.start(self._request, self._share)
@@ -203,6 +263,8 @@ class SimulatedProcess:
             with task("Simulating", watch.allowed) as report:
                 run = progress.run = progress.run or self._begun(subject, watch)
                 while not self._is_enough((found := estimate(run)) and found[judged], progress):
+                    if found and is_pilot:
+                        break
                     report(watch.spent, interval_text(found[judged]) if found else "")
                     before = watch.spent
                     run.advance(effort.executor)
@@ -214,7 +276,7 @@ class SimulatedProcess:
             effort.interruptions.append(None)
         finally:
             watch.stop()
-            self._request = self._request.renewed()
+            self._request = self._request if is_pilot else self._request.renewed()
         if found is None:
             raise _no_estimate(run, reading, subject)
         return found
@@ -244,15 +306,37 @@ class SimulatedProcess:
                 "simulation gives importance only with constant rates and no phases."
             )
         sampler = Sampler(
-            engine, edges, interest, subject.absorbs, self._request.effort.budget, blamed
+            engine,
+            edges,
+            interest,
+            subject.absorbs,
+            self._request.effort.budget,
+            blamed,
+            limit=subject.limit and subject.limit * (1 + _TIE) + 8 * EPSILON * horizon,
+            whole_lives=subject.whole_lives,
         )
-        may_steer = model.has_down_states or subject.condition is not None
+        has_target = model.has_down_states or subject.condition is not None
         return Run(
             sampler,
             self._request.effort.seed,
-            may_steer,
+            has_target and not subject.whole_lives,
             lambda: watch.spent < _FOR_TRIALS * watch.most,
         )
+
+
+def _per_time(column: int) -> Reading:
+    return lambda scores: (scores[:, :, column], scores[:, :, paths.TIME])
+
+
+def _deviation(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A ratio that is the standard deviation of the lives, and to first order varies as it does."""
+    counts, lives, squares = (scores[:, :, k] for k in (paths.ENDS, paths.LIVES, paths.SQUARES))
+    mean = lives.sum() / counts.sum()
+    centred = squares - 2 * mean * lives + mean**2 * counts
+    if not centred.sum() > _LEAST_VARIANCE * squares.sum():
+        return 0 * counts, counts
+    deviation = np.sqrt(centred.sum() / counts.sum())
+    return (centred / deviation + deviation * counts) / 2, counts
 
 
 def _may_never_fail(chain: Chain) -> bool:
@@ -278,21 +362,13 @@ def _spans(subject: _Subject, engine: Engine) -> tuple[np.ndarray, np.ndarray]:
     return edges, np.where(np.isin(edges, far), _LITTLE_INTEREST, 1.0)
 
 
-def _unseen_outages(run: Run) -> float:
-    """The down time that kinds of failure could add which are too rare to have been met."""
-    found = run.estimate(lambda scores: (scores[:, :, paths.FAILURES], scores[:, :, paths.TIME]))
-    if found is None or not 0 < found[1][0] < np.inf:
-        return 0.0
-    # A plain run with this error would have lasted so long.
-    span = min(4 * found[0][0] / found[1][0] ** 2, run.plain_time)
-    return sum(
-        rate * outage for rate, outage in run.sampler.engine.outages if 0 < rate * span < _UNSEEN
-    )
-
-
 def _no_estimate(run: Run, reading: Reading, subject: _Subject) -> AccuracyError:
     if run.estimate(reading) is None:
         cause = "its paths have not forgotten their start"
+    elif subject.limit < np.inf:
+        cause = "too few of its paths have had so much down time"
+    elif subject.whole_lives:
+        cause = "its lives are too few, or vary too little"
     else:
         cause = "it has seen too few failures, or too few survivors"
     when = f" up to t = {max(subject.times):g}" if subject.times else ""

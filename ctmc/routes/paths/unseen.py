@@ -1,0 +1,40 @@
+"""What a run may have missed, which the spread among its streams cannot show. Each function gives
+an amount to add to the half width of an interval."""
+
+import numpy as np
+
+from ctmc.simulation import paths
+from ctmc.simulation.runs import UNSEEN_PATHS, Reading, Run
+
+_FEW = 5  # a kind of failure that is expected fewer times than this may not have been met
+
+
+def outages(run: Run) -> float:
+    """The down time that kinds of failure could add which are too rare to have been met."""
+    found = run.estimate(lambda scores: (scores[:, :, paths.FAILURES], scores[:, :, paths.TIME]))
+    if found is None or not 0 < found[1][0] < np.inf:
+        return 0.0
+    # A plain run with this error would have lasted so long.
+    span = min(4 * found[0][0] / found[1][0] ** 2, run.plain_time)
+    return sum(
+        rate * outage for rate, outage in run.sampler.engine.outages if 0 < rate * span < _FEW
+    )
+
+
+def earlier_outages(run: Run) -> np.ndarray:
+    """For the chance of passing a limit on down time, by each edge. A probe follows one outage,
+    and has those before it from the plain path, which may not have met the histories that matter.
+    They are rare, or it would have, and they still need one more failure."""
+    if run.sampler.worth is None:
+        return np.zeros(len(run.sampler.edges))
+    totals = run.totals.sum(axis=0)
+    count = totals[0, paths.ENDS]
+    failing = np.minimum(totals[:, paths.FAILURES].cumsum() / count, 1)
+    return failing * np.minimum(failing, UNSEEN_PATHS / count)
+
+
+def longest_lives(run: Run, reading: Reading) -> np.ndarray:
+    """For a spread. Under a heavy tail, the lives not yet drawn add about as much as the longest
+    that has been."""
+    tops, counts = reading(run.totals)
+    return (tops - counts * tops.sum() / counts.sum()).max(axis=0) / counts.sum()
