@@ -1,20 +1,26 @@
-"""Drawing times that are not exponential. A law is a row: its kind, a scale and a form."""
+"""Drawing times that are not exponential. A law is a row: its kind, a scale and a form.
+
+A life that seldom runs its course may start with *windows*, the rows just before its own. Each has
+the age at which it ends, and a bound on the hazard until then. Within one the life ends by an
+exponential channel, which a probe can hasten as it cannot a clock.
+"""
 
 import math
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaincc, ndtr, ndtri
+from scipy.special import gammainc, gammaincc, gammaincinv, ndtr, ndtri
 
 from ctmc.components.durations import Duration
 from ctmc.components.phase_type import coxian
 from ctmc.components.specification import Lifetime
 from ctmc.expressions import Scope, to_float
-from ctmc.jit import inner_kernel
+from ctmc.jit import inlined_kernel, inner_kernel
 from ctmc.simulation.machine import NONE
 
-WEIBULL, LOGNORMAL, GAMMA, UNIFORM, PHASE, HOT, COLD_NEW, COLD_AGED = range(8)
+WEIBULL, LOGNORMAL, GAMMA, UNIFORM, PHASE, HOT, COLD_NEW, COLD_AGED, WINDOW = range(9)
+KIND, END, BOUND = range(3)  # the columns of a window
 _SPARES = {
     None: WEIBULL,
     "hot": HOT,
@@ -22,6 +28,13 @@ _SPARES = {
     "cold": COLD_NEW,
     "cold_aged": COLD_AGED,
 }
+# Windows are laid out by the cumulative hazard: where the first and the last may end, and by what
+# factor and amount it may grow within one.
+_FIRST_END, _LAST_END, _GROWTH, _WIDEST = 1e-30, 3.0, 8.0, 0.5
+# A peak of hazard is within the margin of the largest at so many ages, from this share of the end.
+_MARGIN, _POINTS, _EARLIEST = 1.02, 200, 1e-12
+_WIDEST_SIGMA = 2.0  # past this a lognormal's hazard peaks far above its mean
+_PAST_RENEWAL = 1 + 1e-6  # so that a window does not close just before the unit is renewed
 
 
 class Laws:
@@ -46,7 +59,48 @@ class Laws:
             return self._added(WEIBULL, 1 / rate / math.gamma(1 + 1 / form), 1 / form)
         if kind == "lognormal":
             return self._added(LOGNORMAL, math.exp(-(form**2) / 2) / rate, form)
-        return self._added(UNIFORM, 1 / rate, form if kind == "uniform" else 0.0)
+        mean = to_float(1 / self._scope.exact(duration.rate))  # so that a fixed 49 is just that
+        return self._added(UNIFORM, mean, form if kind == "uniform" else 0.0)
+
+    def with_windows(self, law: int, youngest: float, renewal: float) -> int:
+        """The same law, starting with windows if its hazard is bounded. The first ends about at
+        the `youngest` age that matters, and one at the age of `renewal`."""
+        kind, scale, form = self.rows[law]
+        is_bounded = {WEIBULL: form <= 1, GAMMA: form >= 1, LOGNORMAL: form <= _WIDEST_SIGMA}
+        if not is_bounded.get(int(kind)):
+            return law
+        with np.errstate(divide="ignore"):
+            ages = np.array([min(youngest, renewal), renewal]) * _PAST_RENEWAL
+            least, renewed = -np.log1p(-self.chance_by(law, ages))
+        first, start, used = len(self.rows), 0.0, min(max(least, _FIRST_END), _WIDEST)
+        while used <= _LAST_END:
+            end = scale * _age_at(int(kind), form, -math.expm1(-used))
+            # Only a lognormal's hazard falls again, and it has one peak.
+            ages = np.geomspace(start or end * _EARLIEST, end, _POINTS if kind == LOGNORMAL else 2)
+            peak = max(hazard.py_func(np.array(self.rows[law : law + 1]), 0, age) for age in ages)
+            self._added(WINDOW, end, _MARGIN * peak)
+            following = min(used * _GROWTH, used + _WIDEST)
+            start, used = end, renewed if used < renewed < following else following
+        self._added(int(kind), scale, form)
+        return first
+
+    def chance_by(self, law: int, ages: np.ndarray) -> np.ndarray:
+        """That the time has ended by each age; roughly, for phases and for a unit with a spare."""
+        kind, scale, form = self.rows[law]
+        if kind == PHASE:
+            reached, mean, phases = 1.0, 0.0, 0.0
+            while reached:
+                mean, phases = mean + reached * self.rows[law][1], phases + reached
+                reached, law = reached * self.rows[law][2], law + 1
+            return np.asarray(gammainc(phases, ages * phases / mean))
+        with np.errstate(divide="ignore", over="ignore"):
+            if kind == GAMMA:
+                return np.asarray(gammainc(form, ages / scale))
+            if kind == LOGNORMAL:
+                return np.asarray(ndtr(np.log(ages / scale) / form))
+            if kind != UNIFORM:
+                return np.asarray(-np.expm1(-((ages / scale) ** (1 / form))))
+        return np.clip((ages / scale - 1) / form + 1, 0, 2) / 2 if form else (ages >= scale) * 1.0
 
     def of_lifetime(self, life: Lifetime) -> tuple[int, float]:
         """Also gives 1 over the unit's characteristic life."""
@@ -74,6 +128,13 @@ class Laws:
     def _added(self, kind: int, scale: Any, form: Any) -> int:
         self.rows.append((kind, float(scale), float(form)))
         return len(self.rows) - 1
+
+
+def _age_at(kind: int, form: float, chance: float) -> float:
+    """For a scale of 1."""
+    if kind == WEIBULL:
+        return float((-math.log1p(-chance)) ** form)
+    return float(gammaincinv(form, chance)) if kind == GAMMA else math.exp(form * ndtri(chance))
 
 
 def unseen_share(kind: int, form: float, draws: float) -> float:
@@ -110,6 +171,8 @@ def _gamma(shape: float, random: Any) -> float:
 @inner_kernel
 def draw(laws: np.ndarray, law: int, random: Any) -> float:
     kind, scale, form = laws[law, 0], laws[law, 1], laws[law, 2]
+    if kind == WINDOW:
+        return scale
     if kind == LOGNORMAL:
         return scale * math.exp(form * _normal(random))
     if kind == GAMMA:
@@ -129,3 +192,29 @@ def draw(laws: np.ndarray, law: int, random: Any) -> float:
     if kind == COLD_NEW:
         return scale * (first**form + second**form)
     return scale * (max(first, second) if kind == HOT else first + second) ** form
+
+
+@inlined_kernel
+def is_window(laws: np.ndarray, law: int) -> bool:
+    return bool(laws[law, KIND] == WINDOW)
+
+
+@inner_kernel
+def hazard(laws: np.ndarray, law: int, age: float) -> float:
+    """Of the life that a window belongs to."""
+    while laws[law, KIND] == WINDOW:
+        law += 1
+    kind, form, scaled = laws[law, 0], laws[law, 2], age / laws[law, 1]
+    if kind == WEIBULL:
+        return scaled ** (1 / form) / (form * age)
+    if kind == LOGNORMAL:
+        normal = math.log(scaled) / form
+        alive = math.erfc(normal / math.sqrt(2)) / 2
+        return math.exp(-normal * normal / 2) / (math.sqrt(2 * math.pi) * form * age * alive)
+    term = ended = math.exp(form * math.log(scaled) - scaled - math.lgamma(form + 1))
+    density, order = term * form / age, form
+    while term > 1e-17 * ended:  # the series of the incomplete gamma function
+        order += 1
+        term *= scaled / order
+        ended += term
+    return density / (1 - ended)

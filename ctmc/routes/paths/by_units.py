@@ -1,34 +1,47 @@
 """A model for the engine that follows each unit."""
 
+from dataclasses import replace
+
 from ctmc.chain.blueprint import Reward
+from ctmc.components.specification import COST
 from ctmc.declaration.compiled import Compiled
 from ctmc.errors import MeasureError, listed
-from ctmc.expressions import TIME, Expr
-from ctmc.routes.approximate import condition_in, outline, reward_of
+from ctmc.expressions import TIME, ZERO, Expr, Name, apply, parse, substitute
+from ctmc.routes.approximate import outline, reward_of
+from ctmc.routes.paths.flattening import flattened
 from ctmc.simulation.machine import Engine
-from ctmc.simulation.plant.tables import plant_engine
+from ctmc.simulation.plant.tables import Asked, plant_engine
 
 
 def by_units(model: Compiled, condition: str | None, reward: str | None, horizon: float) -> Engine:
-    declared = model.declared
+    declared, system = model.declared, model.parts("this simulation")
+    flat = flattened(model) if declared.sub_models else None
+    whole = Compiled(flat.declared) if flat else model
+    blueprint = outline(model)
+    rewards = dict.fromkeys(declared.reward_names, Reward()) | dict(blueprint.rewards)
+    earned = Reward() if reward is None else reward_of(replace(blueprint, rewards=rewards), reward)
     others = {
         "phases": declared.phases,
         "stop_when_down": declared.stopped_when_down,
-        "rates that depend on time": model.dependence.roles(TIME),
-        "variables": declared.variables,
-        "a component's own model": declared.sub_models,
-        "spares": declared.all_stocks,
-        "preventive work, costs or safe failures": any(
-            mode.is_planned or mode.cost or mode.is_safe for mode in declared.modes
-        ),
+        "rates that depend on time": whole.dependence.roles(TIME),
     }
     if unheld := [name for name, given in others.items() if given]:
         raise MeasureError(
             f"simulation cannot follow times that are not exponential together with "
             f"{listed(unheld)}. Give each of those times its `phases`."
         )
-    blueprint = outline(model)
-    target = blueprint.down if condition is None else condition_in(model, blueprint, condition)
+    target = blueprint.down
+    if condition is not None:
+        target = blueprint.labels.get(condition) or substitute(parse(condition), blueprint.formulas)
     assert target is None or isinstance(target, Expr)
-    earned = Reward() if reward is None else reward_of(blueprint, reward)
-    return plant_engine(model.parts("this simulation"), target, earned, horizon)
+    asked = Asked(target, earned, reward == COST, horizon)
+    if flat:
+        names = {name: Name(name) for name in system.components}
+        asked = replace(
+            asked,
+            target=target and substitute(target, flat.up),
+            reward=flat.reward(earned, with_costs=reward == COST),
+            subjects={n: (flat.up.get(n, names[n]), copies) for n, copies in system.copies.items()},
+            verdict=target or apply("not", system.condition(system.structure or ZERO, names)),
+        )
+    return plant_engine(whole.parts("this simulation"), asked)

@@ -1,60 +1,89 @@
-"""The arrays that stand for a plant. A `first_x` and a count give a range in another array."""
+"""The arrays that stand for a plant. A `first_x` and a count give a range in another array.
 
-from typing import NamedTuple
+What is read from the state is a routine, by its number; NONE stands for one that is not needed.
+"""
+
+from typing import ClassVar
 
 import numpy as np
 
-from ctmc.simulation.machine import record
+from ctmc.simulation.machine import HEAD, record
+from ctmc.simulation.plant.handles import Handle
 
-# `seen` is how many working copies the structure sees, and `intact` how many units work.
+# `seen` is how many working copies the structure sees, and `intact` how many units could be one.
+# Both count those that have `tripped`, which is to have failed safely.
 COMPONENT = record(
-    "first_bank banks copies seen intact stuck primary switch_channel first_parent parents",
+    "first_bank banks copies seen intact tripped stuck primary switch_channel first_parent parents",
     "standby load_sharing switch_failure switch_repair chance common_chance",
 )
 BANK = record(
     "component first_unit units first_mode modes places working running unswitched has_clocks"
 )
-# A mode's number is its priority for a crew. It counts its units in `values`, from `tally` on.
+# A mode's number is its priority for a crew. It counts its units in `values`, from `tally` on, and
+# what its events pay is in `links`, from `amounts` on. A pace is what the variables do to a rate.
 MODE = record(
-    "bank life repair crew is_repaired is_tested serving tally slowness "
-    "fail_channel idle_channel common_channel repair_channel",
-    "rate repair_rate beta coverage on_fail on_common on_repair on_test on_full_test",
+    "bank life repair crew stock is_repaired is_tested is_safe is_planned serving tally slowness "
+    "amounts fail_channel idle_channel common_channel repair_channel",
+    "rate repair_rate beta coverage pace repair_pace",
 )
-UNIT = record("bank status mode first_clock")
-# A life or a repair had `left` of its `total` to do at `since`, and goes on at `speed`.
-CLOCK = record("kind unit mode turns", "due total left since speed first every")
+UNIT = record("bank status mode was_running first_clock")
+# A time had `left` of its `total` to go at `since`, and goes on at `speed`. A clock of dates is
+# due at (first + turns * every) / parts. `leaf` is its place in the tree of clocks.
+CLOCK = record("kind unit owner law turns leaf", "due total left since speed first every parts")
 GATE = record(
     "needed inputs up_inputs parent was_up first_child children",
     "chance weight after_loss after_gain",
 )
 CREW = record("first size policy length")
+# `values` has the number on the shelf at `tally`, and then the number on order. Its users are
+# modes; the components and gates whose chance of failing depends on it are `affected`.
+STOCK = record(
+    "size law channel first_clock tally first_user users first_affected affected slowness amount",
+    "rate pace",
+)
+# The rules with a rate come first, and are the first channels. `paces` are in `links`: a routine
+# for each mode's life and repair, and each stock's lead time. So are `chances`, two to a component,
+# and `subjects`: a place in the registers, a routine and a number of copies.
+SETUP = record(
+    "rules free_rules first_timer timers paces chances first_affected affected "
+    "reads_before reads_after moved first_subject subjects verdict"
+)
 
-RUNNING, WAITING, QUEUED, IN_REPAIR, HIDDEN, MISSED = range(6)  # a unit's status
-KNOWN_TALLY, HIDDEN_TALLY, MISSED_TALLY = range(3)
-LIFE, REPAIR, TEST, FULL_TEST = range(4)  # kinds of clock
-FAILS, FAILS_IDLE, FAIL_TOGETHER, IS_REPAIRED, SWITCHES = range(5)  # kinds of channel
+RUNNING, WAITING, QUEUED, IN_REPAIR, HIDDEN, MISSED, LACKS_PART = range(7)  # a unit's status
+KNOWN_TALLY, HIDDEN_TALLY, MISSED_TALLY, LACKING_TALLY = range(4)
+ON_FAIL, ON_COMMON, ON_REPAIR, ON_TEST, ON_FULL_TEST, ON_RENEWAL = range(6)  # a mode's amounts
+REPAIR, DELIVERY, LIFE, TIMER, TEST, FULL_TEST, OVERHAUL, JUMP = range(8)  # kinds of clock
+FAILS, FAILS_IDLE, FAIL_TOGETHER, IS_REPAIRED, SWITCHES, ARRIVES, RULE = range(7)  # of channel
 PREEMPTIVE, PRIORITY, FCFS = range(3)
+_WHOLES, _REALS, _TABLE = (np.int64, 1), (np.float64, 1), (np.int64, 2)
 
 
-class Plant(NamedTuple):
-    memory: np.ndarray
-    head: np.ndarray
-    components: np.ndarray
-    banks: np.ndarray
-    modes: np.ndarray
-    units: np.ndarray
-    clocks: np.ndarray
-    gates: np.ndarray  # a gate comes before its children; the structure's own is the first
-    crews: np.ndarray
-    queues: np.ndarray  # of each crew: the units in repair, and then those that wait
-    values: np.ndarray  # what conditions read: each component's `seen`, and then the tallies
-    rates: np.ndarray  # a tree of sums over the channels
-    soonest: np.ndarray  # a tree of the clocks that are due first
-    channels: np.ndarray  # kind, and mode or component
-    links: np.ndarray  # components' parents, and gates' children: gate g is written ~g
-    backups: np.ndarray
-    laws: np.ndarray
-    routines: np.ndarray
-    code: np.ndarray
-    registers: np.ndarray
-    terms: np.ndarray  # room for two polynomials
+class Plant(Handle):
+    ARRAYS: ClassVar = {
+        "memory": _WHOLES,
+        "head": (HEAD, 1),
+        "setup": (SETUP, 1),
+        "components": (COMPONENT, 1),
+        "banks": (BANK, 1),
+        "modes": (MODE, 1),
+        "units": (UNIT, 1),
+        "clocks": (CLOCK, 1),
+        "gates": (GATE, 1),  # a gate comes before its children; the structure's own is the first
+        "crews": (CREW, 1),
+        "stocks": (STOCK, 1),
+        "queues": _WHOLES,  # of each crew: the units in repair, and then those that wait
+        "values": _REALS,  # what conditions read: each `seen`, the variables, the tallies
+        "rates": _REALS,  # a tree of sums over the channels
+        "soonest": _WHOLES,  # a tree of the clocks that are due first
+        "channels": _TABLE,  # kind; and mode, component, stock or rule
+        "links": _WHOLES,  # lists of numbers. Among components, gate g is written ~g
+        "backups": _WHOLES,
+        "laws": (np.float64, 2),
+        "rules": _TABLE,  # this and the next five are those of `RatedRules`
+        "bounds": _TABLE,
+        "updates": _TABLE,
+        "routines": _TABLE,
+        "code": _TABLE,
+        "registers": _REALS,
+        "terms": _REALS,  # room for a polynomial, the rules' rates, or a successor
+    }
