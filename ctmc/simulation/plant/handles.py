@@ -48,7 +48,7 @@ class Handle:
         return self._arrays[name]
 
 
-class _HandleType(types.Type):  # type: ignore[misc]
+class _HandleType(types.Type):
     def __init__(self, instance_class: type[Handle]) -> None:
         self.instance_class = instance_class
         self.arrays = {
@@ -61,7 +61,7 @@ class _HandleType(types.Type):  # type: ignore[misc]
 
 
 @register_model(_HandleType)
-class _Model(models.PrimitiveModel):  # type: ignore[misc]
+class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _HandleType) -> None:
         super().__init__(manager, kind, cgutils.intp_t.as_pointer())
 
@@ -75,10 +75,10 @@ def _unbox(kind: _HandleType, handle: Any, c: Any) -> Any:
 
 
 @infer_getattr
-class _Attributes(AttributeTemplate):  # type: ignore[misc]
+class _Attributes(AttributeTemplate):
     key = _HandleType
 
-    def generic_resolve(self, kind: _HandleType, name: str) -> Any:
+    def generic_resolve(self, kind: _HandleType, name: str) -> Any:  # type: ignore[override]
         return kind.arrays.get(name)
 
 
