@@ -1,6 +1,7 @@
 """Each level of a plant's capacity, and its chance."""
 
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -12,15 +13,15 @@ from ctmc.effort import current, shared_among
 from ctmc.errors import AccuracyError, LimitError, MeasureError, NoChain
 from ctmc.expressions import Expr, Name, apply, number, to_text
 from ctmc.measures.catalogue import Question, checked_times, question
-from ctmc.measures.estimate import Estimate, checked
+from ctmc.measures.estimate import Estimate
 from ctmc.measures.process import Times
 from ctmc.routes import planner
 from ctmc.routes.parts.criteria import comes_apart
 from ctmc.routes.parts.levels import Convolution
 from ctmc.routes.parts.ownership import Owners, Unreadable
-from ctmc.routes.parts.process import check_out_of_step
 from ctmc.routes.parts.readings import chance_of
-from ctmc.solvers.solution import EPSILON, Solution, joined
+from ctmc.routes.parts.snapshots import Snapshot
+from ctmc.solvers.solution import joined
 
 _MOST_ASKED = 200  # levels that are each a question of their own
 
@@ -45,24 +46,21 @@ def levels_of(model: Compiled, time: float | None) -> tuple[list[Fraction], Esti
     return [levels[place] for place in order], chances[np.array(order)]
 
 
-def _convolved(
-    model: Compiled, capacity: Expr, times: Times
-) -> tuple[list[Fraction], Estimate] | None:
-    """None where the long run is a mean over a period, which is taken for each level."""
-    reading = chance_of(capacity)
-    modules = Owners(model).process(capacity, reading).modules
-    if times is None:
-        check_out_of_step(modules)
-        if any(module.is_periodic for module in modules):
-            return None
-    shots = [
-        m.snapshot(np.zeros(1) if times is None else times, times is None, False) for m in modules
-    ]
-    levels, chances, can_be = reading.distribution(shots)
-    error = sum(np.max(shot.error) + 4 * EPSILON for shot in shots)
-    method = joined("independent parts", *(shot.method for shot in shots))
-    found = checked(Solution(chances[:, 0], method, error), lambda: can_be[:, 0]).capped()
-    return list(map(Fraction, levels)), found
+def _convolved(model: Compiled, capacity: Expr, times: Times) -> tuple[list[Fraction], Estimate]:
+    reading, levels = chance_of(capacity), list[Fraction]()
+    process = Owners(model).process(capacity, reading)
+
+    def chances(shots: list[Snapshot]) -> Estimate:
+        own, found = reading.distribution(shots)
+        levels[:] = map(Fraction, own)
+        return found
+
+    if times is None and process.cycles:
+        found = process.cycles.mean(chances, flows=False)
+    else:
+        moments = np.zeros(1) if times is None else times
+        found = chances([m.snapshot(moments, times is None, False) for m in process.modules])[:, 0]
+    return levels, replace(found.capped(), method=joined("independent parts", found.method))
 
 
 def _one_by_one(model: Compiled, capacity: Expr, times: Times) -> tuple[list[Fraction], Estimate]:

@@ -43,7 +43,7 @@ def offer(request: Request) -> Offer[Estimate] | None:
         return None
     varies = is_timed(model)
     # Where nothing comes back, to be up is never to have failed.
-    is_final = not any(map(recovers, system.components.values()))
+    is_final = question.needs is not Needs.MOMENT and not recovers(system)
     knows = {Needs.MOMENT: True, Needs.SURVIVAL: is_final, Needs.LIFE: is_final and not varies}
     in_long_run = question.needs is Needs.MOMENT and question.times is None
     additions = _additions(system, criterion, question)
@@ -72,7 +72,7 @@ def offer(request: Request) -> Offer[Estimate] | None:
 def separable_system(model: Compiled) -> System | None:
     """The model's components, if their structure alone says when it is down, at all times."""
     d = model.declared
-    return None if d.says_when_down or d.phases or d.stopped_when_down else model.system
+    return None if d.says_when_down or d.phases or d.stopped_when_down or d.rules else model.system
 
 
 def process(model: Compiled) -> IndependentProcess:
@@ -98,7 +98,7 @@ def process(model: Compiled) -> IndependentProcess:
 
 def _additions(system: System, criterion: Criterion, question: Question) -> int:
     points = 1 if question.times is None else len(question.times)
-    is_tested = any(mode.test for each in system.components.values() for mode in each.modes)
+    is_tested = any(mode.dates for each in system.components.values() for mode in each.modes)
     if question.times is None:
         is_integral = is_tested or question.needs is not Needs.MOMENT
     else:

@@ -35,6 +35,7 @@ ROUTES = (
     Route("independent_parts", "exact", needs_components=True),
     Route("part_readings", "exact", needs_components=True),
     Route("series_groups", "exact", needs_components=True),
+    Route("fixed_repairs", "exact", needs_components=True),
     Route("batch", "exact"),
     Route("bounds", "bounds"),
     Route("simulation", "simulation"),
@@ -154,9 +155,13 @@ def _warn_of_start(model: Compiled, question: Question) -> None:
         )
 
 
+def _has_planned_stops(model: Compiled) -> bool:
+    own = any(mode.is_planned and mode.repair for mode in model.declared.modes)
+    return own or any(map(_has_planned_stops, model.inner.values()))
+
+
 def _warn_of_planned_stops(model: Compiled, question: Question) -> None:
-    stops = any(mode.is_planned and mode.repair for mode in model.declared.modes)
-    if stops and question.needs in (Needs.SURVIVAL, Needs.LIFE):
+    if question.needs in (Needs.SURVIVAL, Needs.LIFE) and _has_planned_stops(model):
         model.warn(
             "a stop for preventive work counts as a failure where it brings the system down. For "
             "breakdowns alone, leave the time out of `preventive`."

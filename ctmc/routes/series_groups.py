@@ -15,6 +15,8 @@ from ctmc.routes.request import Request
 NAME = "groups in series"
 # In states of a whole chain. With tests, a mean life takes a few hundred samples of each stretch.
 _COST_OF_COMBINING, _COST_IF_TESTED = 200, 2000
+# The whole chain squares a matrix for each stretch between tests, which is slow past this.
+_MOST_STATES_IF_TESTED = 300
 # A mean life needs each group's curve at all scales of time, and so its squared matrices.
 _MULTIPLICATIONS_PER_STATE = 2e4
 
@@ -49,11 +51,12 @@ def _cost(model: Compiled, series: Series, question: Question) -> float:
         return cost
     if any(name in system.shared.nested for name in series.vital):
         return min(cost, model.least_states / 2)  # which does not count a model's own states
-    is_tested = any(mode.test for each in system.components.values() for mode in each.modes)
+    is_tested = any(mode.dates for each in system.components.values() for mode in each.modes)
     cost += _COST_IF_TESTED if is_life and is_tested else _COST_OF_COMBINING
     # The whole chain has each combination of the groups' states, even if it cannot tell so itself,
     # and must follow the tests of all of them over their common period.
     whole = math.prod(group.states for group in series.groups if group.recovers)
     horizon = None if is_life or question.times is None else question.times.max()
-    is_dearer = whole > cost or tests_to_follow(system, horizon) > TESTS_WORTH_SPLITTING
+    is_dearer = whole > cost or (is_tested and model.least_states > _MOST_STATES_IF_TESTED)
+    is_dearer |= tests_to_follow(system, horizon) > TESTS_WORTH_SPLITTING
     return min(cost, model.least_states / 2) if is_split and is_dearer else cost

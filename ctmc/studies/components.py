@@ -1,6 +1,6 @@
 """Questions that only a model of components can answer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from typing import Unpack
 
@@ -11,10 +11,11 @@ from ctmc.components.durations import Duration
 from ctmc.components.generator import blueprint_of, check_size
 from ctmc.components.phase_type import fit_of
 from ctmc.components.specification import durations
+from ctmc.declaration.compiled import Compiled
 from ctmc.declaration.declaration import Declaration
 from ctmc.effort import Options, applying
 from ctmc.errors import MeasureError, ModelError, located
-from ctmc.expressions import ONE, TIME, to_text
+from ctmc.expressions import ONE, TIME, Scope, to_text
 from ctmc.measures.catalogue import checked_times
 from ctmc.model.model import Model, compiled, model_of
 from ctmc.model.table import Table
@@ -41,7 +42,7 @@ def importance(model: Model, time: float | None = None, **options: Unpack[Option
 
 
 def phase_fits(model: Model) -> Table:
-    """How well phases stand in for each life or repair time that is not exponential.
+    """How well phases stand in for each life, repair time or lead time that is not exponential.
 
     The mean is always exact. `cv` is the standard deviation over the mean, and `distance` the
     largest gap between the two distribution functions.
@@ -55,17 +56,14 @@ def fits_in_use(model: Model) -> Table:
 
 
 def _fits(model: Model, is_wanted: Callable[[Duration], bool]) -> Table:
-    inside, rows = compiled(model), []
+    inside = compiled(model)
     with located(inside.declared.source):
-        for component, mode, kind, duration in durations(inside.declared.components.values()):
-            if is_wanted(duration):
-                row = {
-                    "component": component.name,
-                    "mode": mode.name,
-                    "time": kind,
-                    "distribution": duration.distribution,
-                }
-                rows.append(row | asdict(fit_of(duration, inside.scope)))
+        rows = [
+            {"component": owner, "mode": mode, "time": kind, "distribution": time.distribution}
+            | asdict(fit_of(time, scope))
+            for owner, mode, kind, time, scope in _times(inside)
+            if is_wanted(time)
+        ]
     headings = (
         "component",
         "mode",
@@ -77,6 +75,18 @@ def _fits(model: Model, is_wanted: Callable[[Duration], bool]) -> Table:
         "distance",
     )
     return Table({h: [np.nan if row[h] is None else row[h] for row in rows] for h in headings})
+
+
+def _times(model: Compiled, prefix: str = "") -> Iterator[tuple[str, str, str, Duration, Scope]]:
+    """With the component or stock of each, its mode, and which time it is."""
+    declared = model.declared
+    for component, mode, kind, time in durations(declared.components.values()):
+        which = "age" if mode.is_planned and kind == "life" else kind
+        yield prefix + component.name, mode.name, which, time, model.scope
+    for name, stock in declared.all_stocks.items():
+        yield prefix + name, "", "lead_time", stock.lead_time, model.scope
+    for name, inner in model.inner.items():
+        yield from _times(inner, f"{prefix}{name}.")
 
 
 def clock_chain(model: Model) -> Model:
@@ -91,6 +101,11 @@ def clock_chain(model: Model) -> Model:
             raise MeasureError(
                 "only unrepaired units with one shape share a clock. This model is a chain as it "
                 "stands, with rates that depend on time: use it directly."
+            )
+        if source.rules:
+            raise MeasureError(
+                "rules keep to ordinary time, so they share no clock with ageing units. Use the "
+                "model directly."
             )
         check_size(system, list(system.components))
         blueprint = source.completed(blueprint_of(system, clock=True))

@@ -55,6 +55,7 @@ class Copies(Module):
         self.counts = np.arange(count + 1)[:, None]
         self.chains = [chain for module in one.modules for chain in module.chains]
         self.marks = tuple(mark for module in one.modules for mark in module.marks)
+        self.stops = tuple(stop for module in one.modules for stop in module.stops)
         lines = [module.timeline for module in one.modules if module.timeline]
         self.timeline = Together(lines) if len(lines) > 1 else next(iter(lines), None)
 

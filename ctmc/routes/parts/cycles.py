@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, partial, reduce
 from itertools import combinations, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -110,6 +111,7 @@ class Cycles:
         self._period = math.lcm(*(clock.step for clock in self._clocks))
 
     def mean(self, measure: Measure, flows: bool) -> Estimate:
+        """The measure gives a value for each time, or several rows of them."""
         if len(self._clocks) == 1:
             return self._mean(self._integral_of_one, measure, flows)
         return summation.refined(
@@ -142,18 +144,18 @@ class Cycles:
     def _mean(
         self, integral: Callable[[Values, bool], np.ndarray], measure: Measure, flows: bool
     ) -> Estimate:
-        seen: list[tuple[float, bool, str]] = []
+        seen: list[tuple[float, Any, str]] = []
 
         def values(shots: list[Snapshot]) -> np.ndarray:
             found = measure(shots)
             error = found.error[~found.beyond].max(initial=0)
-            seen.append((error, bool(found.value.any() or found.beyond.any()), found.method))
+            seen.append((error, ((found.value != 0) | found.beyond).any(axis=-1), found.method))
             return found.value
 
         mean = np.asarray(integral(values, flows) / (self._period / self._ticks))
         errors, possible, methods = zip(*seen, strict=True)
         found = Solution(mean, joined(*methods, "quadrature"), max(errors) + quadrature.ERROR)
-        return checked(found, lambda: any(possible))
+        return checked(found, lambda: np.any(possible, axis=0))
 
     @cached_property
     def _edges(self) -> list[int]:
@@ -169,7 +171,7 @@ class Cycles:
             return values([module.sample(origin + offsets, True, flows) for module in modules])
 
         edges = np.append(crowded(np.array(starts), end, self._pace), end)
-        return quadrature.integrate(_in_parts(curve, self._width), edges).sum()
+        return _total(_in_parts(curve, self._width), edges)
 
     def _integral(self, fineness: summation.Fineness, values: Values, flows: bool) -> np.ndarray:
         jumps = [_dates(clock.residues(clock.period), clock.period) for clock in self._clocks]
@@ -183,13 +185,13 @@ class Cycles:
 
             def curve(offsets: np.ndarray) -> np.ndarray:
                 found = values(self._snapshots(rules, offsets, flows))
-                return found.reshape(len(offsets), -1) @ rules[0][1]
+                return found.reshape(*found.shape[:-1], len(offsets), -1) @ rules[0][1]
 
             length, points = (last - first) / self._ticks, max(len(times) for times, _ in rules)
             edges = np.append(crowded(np.zeros(1), length, self._pace), length)
-            return quadrature.integrate(_in_parts(curve, width * points), edges).sum()
+            return _total(_in_parts(curve, width * points), edges)
 
-        return np.sum([over(*ends) for ends in pairwise(self._edges)])
+        return np.sum([over(*ends) for ends in pairwise(self._edges)], axis=0)
 
     def _rule(
         self, clock: _Clock, jumps: list[int], phase: int, fineness: summation.Fineness
@@ -221,12 +223,28 @@ class Cycles:
         return shots
 
 
+def _total(curve: Curve, edges: np.ndarray) -> np.ndarray:
+    """The integral of the curve, or of each of its rows. They mostly ask for the same nodes."""
+    known: dict[bytes, np.ndarray] = {}
+
+    def row(place: int, nodes: np.ndarray) -> np.ndarray:
+        if (key := nodes.tobytes()) not in known:
+            known[key] = curve(nodes)
+        return np.atleast_2d(known[key])[place]
+
+    first = quadrature.integrate(partial(row, 0), edges).sum()
+    if (values := next(iter(known.values()))).ndim == 1:
+        return first
+    others = (quadrature.integrate(partial(row, k), edges).sum() for k in range(1, len(values)))
+    return np.array([first, *others])
+
+
 def _in_parts(curve: Curve, width: int) -> Curve:
     """The curve, asked for so few points at a time that `width` values for each fit in memory."""
 
     def whole(offsets: np.ndarray) -> np.ndarray:
         parts = min(len(offsets), 1 + len(offsets) * width // _VALUES_AT_ONCE)
-        return np.concatenate([curve(part) for part in np.array_split(offsets, parts)])
+        return np.concatenate([curve(part) for part in np.array_split(offsets, parts)], axis=-1)
 
     return whole
 

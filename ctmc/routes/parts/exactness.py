@@ -7,12 +7,13 @@ from ctmc.components.durations import Duration
 from ctmc.components.specification import Component, Mode, durations
 from ctmc.components.system import System
 from ctmc.declaration.compiled import Compiled
-from ctmc.errors import LimitError, listed
+from ctmc.errors import LimitError, NoChain, listed
 from ctmc.expressions import TIME, ZERO
 from ctmc.measures.catalogue import Needs, Question
 from ctmc.routes.parts.criteria import comes_apart, criterion_of
 
 _DENSITIES = ("density", "hazard", "failure_frequency")
+_ACROSS_STOPS = ("fractile", "mean_residual_life")  # these do not follow an age that moves
 
 
 def not_exact(names: list[str]) -> LimitError:
@@ -109,11 +110,30 @@ def renews(system: System, names: list[str]) -> bool:
     return is_plain(system, names) and bool(modes) and not any(mode.calendar for mode in modes)
 
 
-def recovers(component: Component) -> bool:
-    """Work by age that takes no time comes too late for a unit that has failed."""
-    if component.model or component.switch_repair is not None:
-        return component.recovers
-    return any(mode.repair or mode.dates for mode in component.modes)
+def recovers(system: System) -> bool:
+    """Whether a unit that is out may come back. Work by age that takes no time is too late."""
+    nested = system.shared.nested
+    return any(
+        _model_recovers(cast(Compiled, nested[name].inner))
+        if component.model
+        else component.switch_repair is not None
+        or any(m.repair or m.dates for m in component.modes)
+        for name, component in system.components.items()
+    )
+
+
+def _model_recovers(model: Compiled) -> bool:
+    """Rules do not show that until they are explored."""
+    declared = model.declared
+    if own := separable(model):
+        return recovers(own)
+    if not declared.recovers or declared.phases or model.declared_times:
+        return declared.recovers
+    try:
+        down, space = model.chain.down, model.chain.space
+    except (LimitError, NoChain):
+        return True
+    return bool((down[space.sources] & ~down[space.targets]).any())
 
 
 def is_fixed(time: Duration) -> bool:
@@ -151,10 +171,11 @@ def meets_an_atom(system: System, question: Question) -> bool:
         return False
     is_density = question.name in _DENSITIES
     for mode in (mode for each in system.components.values() for mode in each.modes):
-        moves, is_down = (
-            system.scope.slope(mode.life.rate) != ZERO,
-            mode.repair or not mode.is_planned,
-        )
-        if is_fixed(mode.life) and ((is_density or moves) if is_down else (is_density and moves)):
+        moves = system.scope.slope(mode.life.rate) != ZERO
+        if not mode.is_planned:
+            meets = is_density or moves
+        else:  # a stop is left out of a density, as a jump at a date is
+            meets = moves and (question.name in _ACROSS_STOPS if mode.repair else is_density)
+        if meets and is_fixed(mode.life):
             return True
     return any(meets_an_atom(m.system, question) for m in inner_models(system) if m.system)

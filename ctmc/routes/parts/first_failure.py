@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from ctmc.chain.blueprint import Schedule
+from ctmc.chain.chain import Chain
 from ctmc.components.durations import Duration
 from ctmc.components.structure import Gate, Leaf, expression_of, in_series, series
 from ctmc.components.system import System
@@ -73,9 +74,9 @@ class Group:
     def names(self) -> list[str]:
         return list(self.system.components)
 
-    @property
+    @cached_property
     def recovers(self) -> bool:
-        return any(map(recovers, self.system.components.values()))
+        return recovers(self.system)
 
     @property
     def is_exact(self) -> bool:
@@ -115,8 +116,7 @@ class Group:
             return Renewed(name, one, self._renewals, system.scope)
         # With no failures while it is down, the states beyond the first failure are not explored.
         halting = system.part(system.components, system.structure, fail_while_down=False)
-        module = GroupModule(name, chain_of(halting, self.names))
-        return module if module.process.has_down_state() else LifetimeModule(name, 1, ENDLESS)
+        return _until_failure(name, chain_of(halting, self.names))
 
     @property
     def has_ageing_chain(self) -> bool:
@@ -198,21 +198,31 @@ class Series:
         return _SeriesProcess(modules, Structure(series(*inputs)), {})
 
 
+def _until_failure(name: str, chain: Chain) -> Module:
+    module = GroupModule(name, chain)
+    return module if module.process.has_down_state() else LifetimeModule(name, 1, ENDLESS)
+
+
 def _lives(system: System, name: str) -> list[Module]:
     """Of a vital component: one for all of its units, or one for each if their dates differ."""
     component, count, scope = system.components[name], system.counts[name], system.scope
     if inner := inner_model(system, [name]):
         if own := series_of(inner):
             return [Copies(name, count, Assembly(own.process.modules, own.process.criterion))]
-        return [Copies(name, count, Assembly.of(GroupModule(name, inner.chain)))]
+        return [Copies(name, count, Assembly.of(_until_failure(name, inner.chain)))]
     work = component.preventive
     if work is None or (work.repair and not work.calendar):
-        return [LifetimeModule(name, 1, life_of(component.modes, scope, count))]
+        module = LifetimeModule(name, 1, life_of(component.modes, scope, count))
+        if work and work.life.is_declared:
+            module.stops = (complex(scope.evaluate(dates_of(work).at[0])),)
+        return [module]
     banks = count if work.calendar and work.calendar.staggered else 1
     if work.repair:  # the first stop ends it
         stop = Duration(template("1 / date", date=dates_of(work, 0, banks).at[0]), "fixed")
         modes = [*failures_of(component), replace(work, life=stop)]
-        return [LifetimeModule(name, 1, life_of(modes, scope, count))]
+        module = LifetimeModule(name, 1, life_of(modes, scope, count))
+        module.stops = (complex(1 / scope.exact(stop.rate)),)
+        return [module]
     life = life_of(failures_of(component), scope, count // banks)
     fresh = Assembly.of(LifetimeModule(name, 1, life))
     return [Renewed(f"{name}.{k}", fresh, dates_of(work, k, banks), scope) for k in range(banks)]

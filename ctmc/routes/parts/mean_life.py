@@ -68,10 +68,22 @@ def life_after(
         return curve(np.exp(log)).value * np.exp(log)
 
     runs = (edges[k : k + _PANELS_AT_ONCE + 1] for k in range(0, len(edges) - 1, _PANELS_AT_ONCE))
-    pieces = np.concatenate([quadrature.integrate(integrand, run) for run in runs])
+    pieces = [quadrature.integrate(integrand, run).sum() for run in runs]
     error = quadrature.ERROR + found.error[matters].max() + rest.error
-    total = pieces.sum() + found.value[first] * np.exp(logs[first]) + rest.value
+    total = sum(pieces) + found.value[first] * np.exp(logs[first]) + rest.value
+    for date, shift in _moving_stops(modules, start).items():
+        before, after = reliability(np.array([np.nextafter(date, 0), date])).value.real
+        total = total + 1j * shift * (before - after) * weight(np.array([date - start]))[0]
     return Estimate.of(total, error, joined(found.method, "quadrature"))
+
+
+def _moving_stops(modules: Sequence[Module], start: float) -> dict[float, float]:
+    """The fixed times at which a life ends, with their imaginary parts, where they have one."""
+    stops = {complex(stop) for module in modules for stop in module.stops if stop.real > start}
+    moving = {stop.real: stop.imag for stop in stops if stop.imag}
+    if sum(stop.real in moving for stop in stops) > len(moving):
+        raise LimitError("two stops fall at one time, and only one of them moves. Set them apart.")
+    return moving
 
 
 def spread_of(
@@ -101,10 +113,13 @@ def _about(
     """The mean square of the life's relative distance from `centre`, and its absolute error. Each
     side takes its own tail, so nothing cancels."""
     edges = edges_of(modules, 0.0, np.array([centre]))
-    early = quadrature.integrate(lambda t: unreliability(t).value * (1 - t / centre), edges).sum()
+    # Backwards, so that the first faint failures need not each have all their digits.
+    pieces = quadrature.integrate(
+        lambda t: unreliability(-t).value * (1 + t / centre), -edges[::-1]
+    )
     late = life_after(reliability, modules, centre, centre)
     errors = np.append(unreliability(edges[-1:]).error, late.error)
-    variance = 2 * (early + late.value) / centre
+    variance = 2 * (pieces.sum() + late.value) / centre
     return variance, variance.real * (quadrature.ERROR + errors[np.isfinite(errors)].sum())
 
 

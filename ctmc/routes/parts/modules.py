@@ -250,7 +250,6 @@ class WholeModule(Observed):
     def __init__(self, name: str, chain: Chain) -> None:
         super().__init__(chain)
         self.names = [name]
-        self.process.require_down_state()
 
     def quantity(self, flows: bool) -> Quantity:
         def chances(chain: Chain, _: float | None = None) -> np.ndarray:

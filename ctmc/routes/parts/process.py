@@ -35,6 +35,7 @@ from ctmc.solvers.solution import (
 from ctmc.solvers.time_varying import quadrature
 
 _VALUES_AT_ONCE = 4_000_000
+_LIFT = 0.01
 _ERROR_PER_DECAY = 2e-15  # exp(-x) magnifies a few roundings of x, x times
 
 
@@ -66,7 +67,24 @@ def total_of(parts: Sequence[Estimate]) -> Estimate:
     return Estimate.of(value, error, joined(*(part.method for part in parts)))
 
 
-def check_out_of_step(modules: Sequence[Module]) -> None:
+def _pieces(
+    curve: Callable[[np.ndarray], np.ndarray], edges: np.ndarray, times: np.ndarray, lifts: bool
+) -> np.ndarray:
+    """Where a curve leaves 0 late, the rounding of the time is all that its first values show. So
+    it is lifted by a little of its mean up to the next of the `times`, to need no digits there."""
+    if not lifts:
+        return quadrature.integrate(curve, edges)
+    widths, ends = np.diff(edges), np.searchsorted(edges, np.unique(times))
+    means = np.cumsum(curve(edges[1:] - widths / 2).real * widths) / edges[1:]
+    lift = _LIFT * means[ends[np.searchsorted(ends, np.arange(1, len(edges)))] - 1]
+
+    def lifted(nodes: np.ndarray) -> np.ndarray:
+        return curve(nodes) + lift[np.searchsorted(edges[1:-1], nodes)]
+
+    return quadrature.integrate(lifted, edges) - lift * widths
+
+
+def _check_out_of_step(modules: Sequence[Module]) -> None:
     """Means over time multiply unless two of the parts repeat themselves."""
     rhythms = sum(module.rhythms for module in modules)
     if rhythms and rhythms + any(module.is_periodic for module in modules) > 1:
@@ -107,7 +125,9 @@ class IndependentProcess:
         if times is not None:
             return self.occupancy(alive, times)
         # In the end nothing moves, so there is no period to average over.
-        return self._values(Curve(int(alive)), np.zeros(1), settled=True)[0].capped()
+        late = max((m.timeline.lead_in for m in self.modules if m.timeline), default=0)
+        moment = np.nextafter([float(late)], np.inf)
+        return self._values(Curve(int(alive)), moment, settled=True)[0].capped()
 
     def density(self, times: np.ndarray) -> Estimate:
         return self.frequency(times)
@@ -139,13 +159,14 @@ class IndependentProcess:
         """The curve at `times`, or its mean in the long run."""
         if times is not None:
             return self._values(curve, times, settled=False)
-        check_out_of_step(self.modules)
-        if self._cycles is None:
+        if self.cycles is None:
             return self._values(curve, np.zeros(1), settled=True)[0]
-        return self._cycles.mean(lambda shots: self._combined(curve, shots), curve.flows)
+        return self.cycles.mean(lambda shots: self._combined(curve, shots), curve.flows)
 
     @cached_property
-    def _cycles(self) -> Cycles | None:
+    def cycles(self) -> Cycles | None:
+        """What the long run is a mean over, if it is not steady."""
+        _check_out_of_step(self.modules)
         is_periodic = any(module.is_periodic for module in self.modules)
         return Cycles(self.modules, self._width) if is_periodic else None
 
@@ -187,7 +208,8 @@ class IndependentProcess:
         middles = (edges[1:] + edges[:-1]) / 2 if len(edges) > 1 else edges
         probe, totals = sampled(middles[-1:]), np.zeros(1)
         if len(edges) > 1:
-            pieces = quadrature.integrate(lambda nodes: sampled(nodes).value, edges)
+            has_marks = any(module.marks for module in self.modules)
+            pieces = _pieces(lambda nodes: sampled(nodes).value, edges, times, has_marks)
             totals = np.append(0, np.cumsum(pieces))
         error = quadrature.ERROR + np.nan_to_num(probe.error[0], posinf=0)
         places = np.searchsorted(edges, times)

@@ -1,15 +1,17 @@
 """What is read off the modules' counts by an expression: a condition, or a number's mean."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
 from ctmc.expressions import Expr, to_float
+from ctmc.measures.estimate import Estimate, checked
 from ctmc.routes.parts.levels import Convolution, Spread, Value
 from ctmc.routes.parts.snapshots import Flows, Snapshot
 from ctmc.routes.parts.structure_probability import Balance, Outcomes
+from ctmc.solvers.solution import EPSILON, Solution, joined
 
 _VALUES_AT_ONCE = 500_000
 
@@ -30,10 +32,8 @@ class Reading:
         convolution, weights = self._for(
             [(s.names, own) for s, own in zip(shots, rows, strict=True)]
         )
-        size, parts = max(_VALUES_AT_ONCE // convolution.width, 1), []
-        for first in range(0, shots[0].chances.shape[1], size):
-            times = slice(first, first + size)
-            chances, flows = convolution.spread([_at(spread, times) for spread in spreads])
+        parts = []
+        for chances, flows in _in_parts(convolution, spreads):
             flow = np.zeros(chances.shape[1])
             if flows:
                 flow = weights[1, flows.before] * weights[0, flows.after] @ flows.rates
@@ -41,12 +41,20 @@ class Reading:
                 parts.append([*(weights @ chances), flow])
         return Balance(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def distribution(self, shots: list[Snapshot]) -> tuple[list[Value], np.ndarray, np.ndarray]:
-        """The levels, a row of chances for each, and which of those are not truly zero."""
-        convolution, _ = self._for([(shot.names, shot.counts) for shot in shots])
-        chances = convolution.spread([Spread(shot.chances, None) for shot in shots]).chances
-        support = convolution.spread([Spread(shot.chances != 0, None) for shot in shots]).chances
-        return convolution.levels, chances, support
+    def distribution(self, shots: list[Snapshot]) -> tuple[list[Value], Estimate]:
+        """The levels from the highest, and a row of chances for each."""
+        rows, spreads = zip(*map(_by_rows, shots), strict=True)
+        convolution, _ = self._for([(s.names, own) for s, own in zip(shots, rows, strict=True)])
+        levels = convolution.levels
+        order = sorted(range(len(levels)), key=levels.__getitem__, reverse=True)
+
+        def spread(own: Sequence[Spread]) -> np.ndarray:
+            return np.hstack([part.chances for part in _in_parts(convolution, own)])[order]
+
+        error = sum(shot.error + 4 * EPSILON for shot in shots)
+        found = Solution(spread(spreads), joined(*(shot.method for shot in shots)), error)
+        supports = [Spread(each.chances != 0, None) for each in spreads]
+        return [levels[place] for place in order], checked(found, lambda: spread(supports))
 
     def can_be(self, outcomes: Outcomes) -> tuple[bool, bool]:
         outcomes = [own for own in outcomes if not self._expression.names.isdisjoint(own[0])]
@@ -106,13 +114,21 @@ def _by_rows(shot: Snapshot) -> tuple[np.ndarray, Spread]:
     """The counts that it has or that its flows join, and its spread over those."""
     ends = shot.flows[:2] if shot.flows else ()
     rows, places = np.unique(np.vstack([shot.counts, *ends]), axis=0, return_inverse=True)
-    own, joined = np.split(places.ravel(), [len(shot.counts)])
+    own, moved = np.split(places.ravel(), [len(shot.counts)])
     chances = np.zeros((len(rows), shot.chances.shape[1]), shot.chances.dtype)
     chances[own] = shot.chances
-    before, after = joined.reshape(2, -1)
+    before, after = moved.reshape(2, -1)
     return rows, Spread(chances, shot.flows and Flows(before, after, shot.flows.rates))
 
 
-def _at(spread: Spread, times: slice) -> Spread:
-    chances, flows = spread
-    return Spread(chances[:, times], flows and flows._replace(rates=flows.rates[:, times]))
+def _in_parts(convolution: Convolution, spreads: Sequence[Spread]) -> Iterator[Spread]:
+    """For so few times at once that they fit in memory."""
+    size = max(_VALUES_AT_ONCE // convolution.width, 1)
+    for first in range(0, spreads[0].chances.shape[1], size):
+        times = slice(first, first + size)
+        yield convolution.spread(
+            [
+                Spread(chances[:, times], flows and flows._replace(rates=flows.rates[:, times]))
+                for chances, flows in spreads
+            ]
+        )

@@ -4,7 +4,6 @@ By the renewal-reward theorem, the share of time in a state is its mean in one c
 cycle's mean length.
 """
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from ctmc.routes.parts.competing_lives import endings_of
 from ctmc.routes.parts.exactness import is_fixed, not_exact
 from ctmc.routes.parts.lifetimes import Law
 from ctmc.routes.parts.snapshots import Module, Snapshot, like_units
-from ctmc.solvers.solution import EPSILON, FAINT, SMALLEST, Solution, joined
+from ctmc.solvers.solution import EPSILON, FAINT, SMALLEST, TOLERANCE, Solution, joined
 
 _INSTANT = np.inf  # the rate of work that takes no time
 
@@ -36,16 +35,14 @@ class RenewalModule(Module):
         lengths = np.array([0 if speed in (0, _INSTANT) else 1 / speed for speed in speeds])
         self._stops = np.array([not mode.is_safe for mode in self.modes])
         self._falls = self._stops & (lengths != 0)
-        # The time that a cycle spends running, and out in each mode; or else how the unit ends.
-        self._running, self._out = endings.mean, endings.chances * lengths
-        self._cycles = endings.chances
+        # A cycle runs, and then stays out for a time that depends on the mode.
+        self._running, self._stays, self._repeats = endings.mean, lengths, 1.0
         if np.isinf(endings.mean):
             self._running = 1.0
-        elif (final := endings.chances * is_final).any():
-            if np.count_nonzero(final) > 1 and final.real.sum() < SMALLEST:
+        elif (final := endings.chances * is_final).any():  # in the end, every unit stays out
+            if final.real.sum() * TOLERANCE < SMALLEST:
                 raise LimitError("its failures are too rare for a double. Use a greater age.")
-            self._running, self._out, self._cycles = 0.0, final, 0 * final
-        self._length = self._running + self._out.sum()
+            self._running, self._stays, self._repeats = 0.0, is_final * 1.0, 0.0
 
     @property
     def pace(self) -> float:
@@ -54,35 +51,42 @@ class RenewalModule(Module):
     @property
     def rhythms(self) -> int:
         """A cycle of one length never forgets its start."""
-        ways = (mode for mode, cycles in zip(self.modes, self._cycles, strict=True) if cycles)
+        chances = self._endings.chances * self._repeats
+        ways = (mode for mode, chance in zip(self.modes, chances, strict=True) if chance)
         times = (time for mode in ways for time in (mode.life, mode.repair) if time)
-        return self.count * bool(self._cycles[self._falls].any() and all(map(is_fixed, times)))
+        return self.count * bool(chances[self._falls].any() and all(map(is_fixed, times)))
 
     def rate_of(self, place: int) -> Estimate:
         """How often, among all the units, a cycle ends by the mode at that place."""
-        rate = self.count * self._cycles[place] / self._length
-        error = self._endings.errors[place] + self._error_of_length
-        return checked(Solution(rate, self._method, error), lambda: self._cycles[place] != 0)
+        return self._mean(self.count * self._repeats * (np.arange(len(self.modes)) == place))
 
     def snapshot(self, times: np.ndarray, settled: bool, flows: bool) -> Snapshot:
         if not settled:
             raise not_exact(self.names)
-        parts = (self._out * ~self._stops, self._out * self._stops, self._cycles * self._falls)
-        sums = np.array([part.sum() for part in parts]) + np.array([self._running, 0, 0])
-        values = sums / self._length
-        is_faint = (sums != 0) & (values.real < SMALLEST)
-        values = np.where(is_faint, FAINT if times.dtype == float else np.nan, values)
-        error = 2 * self._error_of_length + max(map(self._error_of, parts))
-        law = Law(*(values[:, None] + 0 * times))
+        parts = [
+            self._mean(self._stays * ~self._stops, self._running),
+            self._mean(self._stays * self._stops),
+            self._mean(self._repeats * self._falls),
+        ]
+        least = FAINT if times.dtype == float else np.nan
+        law = Law(*(np.where(part.beyond, least, part.value) + 0 * times for part in parts))
+        error = max(float(part.error) for part in parts if not part.beyond)
         return like_units(self.names[0], self.count, law, flows, error, self._method)
 
-    @cached_property
-    def _error_of_length(self) -> float:
-        return self._endings.error + self._error_of(self._out) + 4 * EPSILON
+    def _mean(self, weights: np.ndarray, running: Any = 0.0) -> Estimate:
+        """Per unit time, of what a cycle earns by the mode that ends it, and by `running`."""
+        endings = self._endings
+        chances, length = endings.chances, self._running + endings.chances @ self._stays
+        total = running + chances @ weights
 
-    def _error_of(self, terms: np.ndarray) -> float:
-        """That of a sum over the modes."""
-        return float(terms.real @ self._endings.errors / (terms.real.sum() or 1))
+        def error_of(first: Any, factors: np.ndarray) -> float:
+            terms = np.append(first, chances * factors).real
+            return float(terms @ np.append(endings.error, endings.errors) / (terms.sum() or 1))
+
+        error = error_of(running, weights) + error_of(self._running, self._stays) + 4 * EPSILON
+        floor = SMALLEST * weights.real[chances == FAINT].sum() / length.real
+        found = Solution(total / length, self._method, error, floor)
+        return checked(found, lambda: bool(running) or (chances != 0) @ (weights != 0))
 
     def _speed(self, repair: Duration | None, is_planned: bool) -> Any:
         if repair is None:

@@ -125,12 +125,12 @@ class Renewed(Overhauled):
         lengths = np.array([float(self._first), float(self._every)])
         law, error, _ = self._fresh.law(lengths, False, True, False)
         alive, failed = law.alive.real, law.failed.real
-        if any(((each > 0) & (each < SMALLEST)).any() for each in (alive, failed)):
-            raise LimitError("the chance of lasting one interval is too near 0 or 1 for a double.")
+        if ((failed > 0) & (failed < SMALLEST)).any():
+            raise LimitError("a failure within one interval is too rare for a double.")
         with np.errstate(all="ignore"):
             decays = -np.where(failed < alive, np.log1p(-failed), np.log(alive))
             rises = np.where(failed < alive, law.failed.imag, -law.alive.imag)
-            slopes = np.where(alive, (rises + self._shift * law.density.real) / alive, 0)
+            slopes = np.where(alive > SMALLEST, (rises + self._shift * law.density.real) / alive, 0)
             steepness = np.nan_to_num(lengths * law.density.real / (alive * decays)).max()
         return (
             decays + 1j * slopes if slopes.any() else decays,
@@ -150,7 +150,9 @@ class Renewed(Overhauled):
             parts = [kept * alive, -np.expm1(-lost) + kept * failed, kept * density]
         is_certain = ((turns > 0) & np.isinf(first)) | ((turns > 1) & np.isinf(later))
         least = FAINT if np.finfo(kept.dtype).dtype == float else np.nan
+        is_faint = (turns > 0) & (max(first.real, later.real) > -np.log(SMALLEST))
+        is_faint &= lost.real > -np.log(SMALLEST)
         for place in (0, 2):
-            is_lost = (parts[place] == 0) & (law[place] != 0) & ~is_certain
+            is_lost = ((parts[place] == 0) | is_faint) & (law[place] != 0) & ~is_certain
             parts[place] = np.where(is_lost, least, parts[place])
         return Law(*parts), error + own * (1 + np.minimum(lost.real, _DEEPEST_DECAY) * ~is_certain)

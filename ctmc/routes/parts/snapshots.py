@@ -58,6 +58,7 @@ class Module(ABC):
     chains: Sequence[Chain] = ()
     timeline: Calendar | None = None
     marks: tuple[float, ...] = ()  # where its curves have corners, other than at jumps
+    stops: tuple[complex, ...] = ()  # the ages at which preventive work ends a first life
 
     @property
     def is_periodic(self) -> bool:

@@ -27,7 +27,7 @@ LEVELS = tuple(Fineness(*each) for each in ((12, 1), (16, 1), (16, 2), (16, 4), 
 def refined(total: Callable[[Fineness], Estimate]) -> Estimate:
     """The total by ever finer rules, until two agree."""
     for rough, fine in pairwise(map(total, LEVELS)):
-        if abs(fine.value.real - rough.value.real) <= 2 * ERROR * abs(fine.value.real):
+        if np.all(abs(fine.value.real - rough.value.real) <= 2 * ERROR * abs(fine.value.real)):
             return Estimate.of(fine.value, fine.error + 2 * ERROR * (fine.value != 0), fine.method)
     raise LimitError(
         "a curve changes too sharply to be summed over so many tests. Ask for it at given times."
