@@ -37,6 +37,7 @@ from ctmc.views.summary import Figure, Summary
 
 SECONDS_PER_PART = 15
 _MOST_STATES_IN_A_FORMULA = 30
+_MOST_STATES_WITH_JUMPS = 600  # each stretch between dates takes a dense matrix
 _LONGEST_FORMULA = 160
 _LONGEST_SOURCE = 100_000
 
@@ -196,6 +197,8 @@ class _Report:
             raise MeasureError("times that are not exponential have no finite set of states.")
         if not self.inside.size_is_cheap:
             raise LimitError("the whole chain is too large to be worth building.")
+        if self.inside.declared.has_jumps and self.inside.least_states > _MOST_STATES_WITH_JUMPS:
+            raise LimitError("the whole chain is too large to be worth following through its dates.")
         return self.inside
 
     def _error(self, found: Estimate) -> list[str]:
@@ -270,6 +273,8 @@ class _Report:
         span = settling_span(self.model)
         if span is None or not (self.repairable or self.inside.size_is_cheap):
             raise MeasureError("nothing is repaired, so availability is the same as reliability.")
+        if self.repairable and self.main == "pfd_avg":
+            return self._curve("unavailability", span, "PFD(t), whose mean is PFDavg.")
         if self.repairable and self.model.unavailability() < 0.01:
             return self._curve(
                 "unavailability", span, "Availability A(t), drawn as 1 − A(t) to show its digits."
@@ -279,6 +284,9 @@ class _Report:
         )
 
     def _reliability(self) -> list[Part]:
+        # A safety function's MTTF is centuries, and hundreds of tests.
+        if self.repairable and self.main == "pfd_avg" and (span := settling_span(self.model)):
+            return self._curve("unreliability", span, "The chance of a dangerous failure so far.")
         return self._curve(
             "reliability", life_span(self.model), "Reliability R(t): no failure so far."
         )
