@@ -198,7 +198,9 @@ class _Report:
         if not self.inside.size_is_cheap:
             raise LimitError("the whole chain is too large to be worth building.")
         if self.inside.declared.has_jumps and self.inside.least_states > _MOST_STATES_WITH_JUMPS:
-            raise LimitError("the whole chain is too large to be worth following through its dates.")
+            raise LimitError(
+                "the whole chain is too large to be worth following through its dates."
+            )
         return self.inside
 
     def _error(self, found: Estimate) -> list[str]:
@@ -320,6 +322,8 @@ class _Report:
 
         if not self.inside.rate_parameters():
             raise MeasureError("the rates are plain numbers, so the formula is the figure above.")
+        if self.inside.declared_times:
+            raise MeasureError("times that are not exponential give no formula in the rates.")
         if (self.inside.size()[0] or math.inf) > _MOST_STATES_IN_A_FORMULA:
             raise LimitError("with so many states, the formula would be too long to read.")
         found = formula(self.model, measure, budget=3)
