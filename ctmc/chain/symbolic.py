@@ -41,7 +41,8 @@ class SymbolicChain:
                 counts = weight != ZERO or event.after  # a clock runs whatever its chances
                 if counts and not (stopping and chain.stopped[transition]):
                     target = int(space.targets[transition])
-                    arrows.append(Arrow(source, target, replace(event, weight=weight)))
+                    after = event.after and self.at(event.after, source)
+                    arrows.append(Arrow(source, target, replace(event, weight=weight, after=after)))
         return arrows
 
     def rates(self) -> dict[tuple[int, int], Expr]:

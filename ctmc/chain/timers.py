@@ -7,7 +7,7 @@ from ctmc.chain.blueprint import Rules
 from ctmc.chain.chain import Chain
 from ctmc.errors import NoChain, quoted
 from ctmc.solvers.regenerative.clocked import NO_CLOCK, ClockedChain, pattern_of
-from ctmc.solvers.structure import reachable, restricted, without_exits
+from ctmc.solvers.structure import reachable, reaching, restricted, without_exits
 
 
 def running(chain: Chain) -> dict[str, np.ndarray]:
@@ -33,6 +33,24 @@ def possible_moves(chain: Chain) -> csr_array:
     moving = (chain.weights() != 0) & (space.sources != space.targets)
     places = space.sources[moving], space.targets[moving]
     return pattern_of(csr_array((np.ones(len(places[0])), places), shape=(chain.size,) * 2))
+
+
+def ended_by_timer(chain: Chain) -> np.ndarray:
+    """The mask of the states in which a timer is more likely than not to end the stay."""
+    found = np.zeros(chain.size, dtype=bool)
+    for name in chain.blueprint.timers:
+        found |= chain.jumps(name).diagonal().real < 0.5
+    return found
+
+
+def may_never_fail(chain: Chain) -> bool:
+    """Whether some path surely leads to where no down state can be reached. Where two clocks run,
+    one may always forestall the other, so no jump from there is relied on."""
+    moves, clocks = without_exits(possible_moves(chain), chain.down), np.zeros(chain.size)
+    for states in running(chain).values():
+        clocks[states] += 1
+    sure = without_exits(moves, clocks > 1) + pattern_of(without_exits(chain.rates, chain.down))
+    return not reaching(moves, chain.down)[reachable(sure, chain.initial != 0)].all()
 
 
 def clocked(chain: Chain, absorbing: np.ndarray) -> tuple[ClockedChain, np.ndarray]:

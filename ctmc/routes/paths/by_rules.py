@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ctmc.chain.blueprint import Graph, Reward, StateFunction
+from ctmc.chain.timers import ended_by_timer, possible_moves
 from ctmc.declaration.compiled import Compiled
 from ctmc.expressions import Expr, evaluate
 from ctmc.routes.approximate import condition_in, reward_of
@@ -51,10 +52,12 @@ def _of_graph(
         replace(earned, states=graphs.by_number(chain, earned.states)),
         horizon,
     )
-    pattern = chain.rates if chain.homogeneous else chain.space.pattern
-    classes = closed_classes(pattern)[reachable(pattern, chain.initial != 0)]
-    if chain.homogeneous:  # no stay may be too long to have been met
-        exits = exit_rates(pattern)[reachable(pattern, chain.initial != 0)]
+    is_constant = not (chain.varies or chain.blueprint.phases)
+    pattern = possible_moves(chain) if is_constant else chain.space.pattern
+    reached = reachable(pattern, chain.initial != 0)
+    classes = closed_classes(pattern)[reached]
+    if is_constant and not chain.blueprint.schedules:  # no stay may be too long to have been met
+        exits = exit_rates(chain.rates)[reached & ~ended_by_timer(chain)]
         engine = replace(
             engine, settling=max(engine.settling, 1 / exits[exits > 0].min(initial=np.inf))
         )

@@ -1,1 +1,1 @@
-"""The engine for rules and graphs, with their schedules, phases and rates in time."""
+"""The engine for rules and graphs, with their schedules, timers, phases and rates in time."""

@@ -1,56 +1,35 @@
 """What happens on a path of a model of rules."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ctmc.chain.exploration.rated_rules import (
     AMOUNT,
     BAD_RATE,
-    RatedRules,
     apply_rule,
     fill_rates,
     value_of,
 )
 from ctmc.jit import inlined_kernel, inner_kernel
-from ctmc.simulation.machine import NONE, cell_at, pick
+from ctmc.simulation.machine import NONE, cell_at, pick, set_rate
+from ctmc.simulation.rules.clocks import marks_passed, next_date, timer_due, wind
+from ctmc.simulation.rules.records import (
+    DISTANCE,
+    FIRST_RULE,
+    LAST_RULE,
+    PANEL,
+    PHASE,
+    REWARD,
+    TARGET,
+    RuleMachine,
+    load,
+    rated,
+)
 
-JUMP, PHASE, PANEL = range(3)  # what an entry of the timeline does
-FIRST_RULE, LAST_RULE, TARGET, DISTANCE, REWARD = range(5)  # the columns of a section
 _SLACK = 1 + 1e-9  # of a total probability, or of a rate over its bound
-
-
-class RuleMachine(NamedTuple):
-    """A section is the rules of a phase, or of one schedule in it. The phases come first."""
-
-    memory: np.ndarray
-    head: np.ndarray
-    values: np.ndarray  # the variables, bounds on the functions of time in this panel, and time
-    rates: np.ndarray  # a tree of sums over the phase's rules
-    sections: np.ndarray
-    timeline: np.ndarray  # time, action, section or panel. From `head.loop` on it repeats
-    panels: np.ndarray
-    true_rates: np.ndarray  # for a rule whose rate is a bound, the routine of the rate itself
-    start: np.ndarray  # of the variables
-    rules: np.ndarray
-    bounds: np.ndarray
-    updates: np.ndarray
-    routines: np.ndarray
-    code: np.ndarray
-    registers: np.ndarray
-    after: np.ndarray  # room for a successor
-    chances: np.ndarray  # room for a tree of a jump's probabilities
-
-
-@inlined_kernel
-def _rated(m: RuleMachine) -> RatedRules:
-    return RatedRules(m.rules, m.bounds, m.updates, m.routines, m.code, m.registers)
-
-
-@inlined_kernel
-def _load(registers: np.ndarray, values: np.ndarray) -> None:
-    for place in range(len(values)):
-        registers[place] = values[place]
+_INSTANT, _MOMENT = 1e150, 1 + 1e-13  # a rate that takes no time, and a time that it fits in
+_DEPTH_OF_A_MARK = 2
 
 
 @inlined_kernel
@@ -58,7 +37,7 @@ def _record_fault(m: RuleMachine, rule: int, variable: int, value: float) -> Non
     head = m.head[0]
     if head.fault_rule == NONE:
         head.fault_rule, head.fault_variable, head.fault_value = rule, variable, value
-    _load(m.values, m.registers[: len(m.values)])
+    load(m.values, m.registers[: len(m.values)])
 
 
 @inlined_kernel
@@ -68,7 +47,7 @@ def _fill(m: RuleMachine, section: int, tree: np.ndarray) -> None:
         m.sections[section, LAST_RULE],
         len(tree) // 2,
     )
-    fill_rates(_rated(m), first, stop, tree[half:])
+    fill_rates(rated(m), first, stop, tree[half:])
     for place in range(half):
         if place >= stop - first:
             tree[half + place] = 0
@@ -89,23 +68,65 @@ def _follow_timeline(m: RuleMachine, random: Any) -> int:
     if action == PHASE:
         head.phase = which
     elif action == PANEL:
-        _load(m.values[len(m.start) :], m.panels[which])
+        load(m.values[len(m.start) :], m.panels[which])
     else:
-        _fill(m, which, m.chances)
-        if m.chances[1] > _SLACK:
-            _record_fault(m, m.sections[which, FIRST_RULE], BAD_RATE, m.chances[1])
-        if random.random() < m.chances[1]:
-            return m.sections[which, FIRST_RULE] + pick(m.chances, random.random())
+        _fill_chances(m, which)
+        return _drawn(m, which, random)
+    return NONE
+
+
+@inlined_kernel
+def _fill_chances(m: RuleMachine, section: int) -> None:
+    _fill(m, section, m.chances)
+    if m.chances[1] > _SLACK:
+        _record_fault(m, m.sections[section, FIRST_RULE], BAD_RATE, m.chances[1])
+
+
+@inlined_kernel
+def _drawn(m: RuleMachine, section: int, random: Any) -> int:
+    if random.random() < m.chances[1]:
+        return m.sections[section, FIRST_RULE] + pick(m.chances, random.random())
     return NONE
 
 
 @inner_kernel
+def _ring(m: RuleMachine, timer: int) -> int:
+    """Returns the rule of the jump, if that is certain. Otherwise the outcomes become events that
+    take no time, so that a probe can be steered to a rare one."""
+    section, half = m.timers[m.head[0].phase, timer], len(m.rates) // 2
+    first, stop = m.sections[section, FIRST_RULE], m.sections[section, LAST_RULE]
+    m.clocks[timer].due = np.inf
+    _fill_chances(m, section)
+    outcomes = 0
+    for place in range(half):
+        outcomes += m.chances[half + place] > 0
+    if outcomes == 0 or (outcomes == 1 and m.chances[1] >= 1):
+        return first + pick(m.chances, 0.5) if outcomes else NONE
+    for node in range(len(m.rates)):
+        m.rates[node] = m.chances[node] * _INSTANT
+    set_rate(m.rates, stop - first, max(1 - m.chances[1], 0) * _INSTANT)  # nothing happens
+    m.ringing[0] = section
+    return NONE
+
+
+@inlined_kernel
+def _outcome(m: RuleMachine, channel: int) -> int:
+    """End the ring, with the rule of this channel or with none."""
+    section = m.sections[m.ringing[0]]
+    m.ringing[0], rule = NONE, section[FIRST_RULE] + channel
+    return rule if rule < section[LAST_RULE] else NONE
+
+
+@inner_kernel
 def happen(m: RuleMachine, channel: int, random: Any) -> None:
-    """An exponential event; for NONE, the timeline's next entry; for any less, the start."""
+    """An exponential event; for NONE, what is due; for any less, the start."""
     head, rule = m.head[0], NONE
     m.values[-1] = head.now
-    _load(m.registers, m.values)
-    if channel >= 0:
+    load(m.registers, m.values)
+    timer = timer_due(m) if channel == NONE and len(m.clocks) else NONE
+    if m.ringing[0] != NONE:
+        rule = _outcome(m, channel if channel >= 0 else pick(m.rates, random.random()))
+    elif channel >= 0:
         rule = m.sections[head.phase, FIRST_RULE] + channel
         if m.true_rates[rule] != NONE:  # thinning: Lewis and Shedler (1979)
             rate = value_of(m.routines, m.code, m.registers, m.true_rates[rule])
@@ -114,55 +135,79 @@ def happen(m: RuleMachine, channel: int, random: Any) -> None:
                 _record_fault(m, rule, BAD_RATE, rate)
             if random.random() * bound >= rate:
                 return
-    elif channel == NONE or next_due(m) == 0:  # a random start is a jump at 0
+    elif timer != NONE:
+        rule = _ring(m, timer)
+        if m.ringing[0] != NONE:
+            return
+    elif (channel == NONE and not len(m.clocks)) or next_date(m) <= head.now:
+        # Otherwise a clock has only passed a mark. A random start is a jump at 0.
         rule = _follow_timeline(m, random)
     if rule != NONE:
         if m.rules[rule, AMOUNT] != NONE:
             head.earned += value_of(m.routines, m.code, m.registers, m.rules[rule, AMOUNT])
-        variable = apply_rule(_rated(m), rule, m.values)
+        variable = apply_rule(rated(m), rule, m.values)
         if variable != NONE:
             _record_fault(m, rule, variable, m.values[variable])
-    _load(m.registers, m.values)
+    load(m.registers, m.values)
     _fill(m, head.phase, m.rates)
     head.down = value_of(m.routines, m.code, m.registers, m.sections[head.phase, TARGET]) != 0
     head.earning = value_of(m.routines, m.code, m.registers, m.sections[head.phase, REWARD])
+    if len(m.clocks):
+        wind(m)
 
 
 @inlined_kernel
 def next_due(m: RuleMachine) -> float:
-    head = m.head[0]
-    return m.timeline[head.entry, 0] + head.turn * head.period
+    if m.ringing[0] != NONE:
+        return m.head[0].now * _MOMENT + m.shortest * (_MOMENT - 1)
+    due = next_date(m)
+    for timer in range(len(m.clocks)):
+        due = min(due, m.clocks[timer].due, m.clocks[timer].next)
+    return due
 
 
 @inlined_kernel
 def _cell_of(m: RuleMachine, values: np.ndarray) -> int:
-    _load(m.registers, values)
+    load(m.registers, values)
     head, moved = m.head[0], 0.0
     for place in range(len(m.start)):
         moved += abs(values[place] - m.start[place])
     distance = value_of(m.routines, m.code, m.registers, m.sections[head.phase, DISTANCE])
-    return cell_at(head, distance, int(moved))
+    marks = marks_passed(m) if len(m.clocks) else 0
+    return cell_at(head, distance, int(moved) + _DEPTH_OF_A_MARK * marks)
+
+
+@inlined_kernel
+def _cell_after(m: RuleMachine, section: int, channel: int) -> int:
+    rule = m.sections[section, FIRST_RULE] + channel
+    load(m.registers, m.values)
+    load(m.after, m.values)
+    moves = rule < m.sections[section, LAST_RULE] and apply_rule(rated(m), rule, m.after) == NONE
+    return _cell_of(m, m.after if moves else m.values)
 
 
 @inner_kernel
 def cell(m: RuleMachine) -> int:
-    return _cell_of(m, m.values)
+    """A ring that may lead nearer to failure is worth more than the wait for it, and so it gets the
+    last cell of its level."""
+    here, depths, half = _cell_of(m, m.values), m.head[0].depths, len(m.rates) // 2
+    for channel in range(half if m.ringing[0] != NONE else 0):
+        if m.rates[half + channel] and _cell_after(m, m.ringing[0], channel) < here - here % depths:
+            return here - here % depths + depths - 1
+    return here
 
 
 @inner_kernel
 def cells_after(m: RuleMachine, cells: np.ndarray) -> None:
-    first, half = m.sections[m.head[0].phase, FIRST_RULE], len(m.rates) // 2
+    section, half = m.head[0].phase if m.ringing[0] == NONE else m.ringing[0], len(m.rates) // 2
     for channel in range(len(cells)):
         if m.rates[half + channel]:
-            _load(m.registers, m.values)
-            _load(m.after, m.values)
-            is_valid = apply_rule(_rated(m), first + channel, m.after) == NONE
-            cells[channel] = _cell_of(m, m.after if is_valid else m.values)
+            cells[channel] = _cell_after(m, section, channel)
 
 
 @inner_kernel
 def redraw(m: RuleMachine, random: Any) -> None:
-    """A Markov path has drawn nothing ahead of time."""
+    """Nothing is drawn ahead of time: a timer's delay is fixed."""
 
 
 @inner_kernel

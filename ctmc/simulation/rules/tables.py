@@ -13,16 +13,17 @@ from ctmc.chain.blueprint import Blueprint, Reward, Rule, Rules
 from ctmc.chain.exploration.program import Program, program_of
 from ctmc.chain.exploration.rated_rules import RuleWriter, folded_rules, value_of
 from ctmc.chain.timeline import Calendar
-from ctmc.errors import MeasureError, quoted
-from ctmc.expressions import TIME, ZERO, Apply, Expr, Name, Scope
+from ctmc.errors import LimitError, MeasureError, quoted
+from ctmc.expressions import TIME, ZERO, Apply, Expr, Name, Scope, apply
 from ctmc.expressions.intervals import Interval, enclose
 from ctmc.simulation.distance import levels_for
 from ctmc.simulation.machine import NONE, Engine, new_head, tree_for
-from ctmc.simulation.rules import events
+from ctmc.simulation.rules import records
 from ctmc.simulation.rules.graphs import START
 from ctmc.simulation.rules.majorants import Majorants
 
 LATEST = 1e15  # how far rates that depend on time are followed, where no time is asked about
+_MOST_DELAYS = 1e13  # in a horizon; past that, doubles round a delay by a thousandth
 
 
 def rules_engine(
@@ -51,8 +52,9 @@ def rules_engine(
         TIME + "'" * (TIME in program.names),
     ]
     writer, true_rates = RuleWriter(program, extras), list[int]()
+    timers = blueprint.timers
     sections: dict[tuple[str | None, int], list[int]] = {}
-    for schedule in (None, START, *blueprint.schedules):
+    for schedule in (None, START, *blueprint.schedules, *timers):
         for phase, (rules, down, own) in enumerate(
             zip(phases, own_downs, calendar.scopes, strict=True)
         ):
@@ -69,32 +71,55 @@ def rules_engine(
                 asked = own.fold(_expression(down if target is None else target))
                 earning = _steady(own.fold(_expression(reward.states)), program)
                 readings = [writer.routine(each) for each in (asked, distance(asked), earning)]
+            elif schedule in timers:
+                readings[0] = writer.routine(own.fold(_runs(blueprint, schedule, down)))
             sections[schedule, phase] = [first, len(true_rates), *readings]
     numbers = {key: place for place, key in enumerate(sections)}
     is_random = sections[START, 0][0] < sections[START, 0][1]
-    entries = [(0.0, events.JUMP, numbers[START, 0])] * is_random
+    entries = [(0.0, records.JUMP, numbers[START, 0])] * is_random
     panels, stop = np.zeros((1, 0)), horizon
     if majorants.parts:
         stop = min(horizon, LATEST)
         starts, panels = majorants.panels(stop)
-        entries += [(time, events.PANEL, place) for place, time in enumerate(starts) if place]
+        entries += [(time, records.PANEL, place) for place, time in enumerate(starts) if place]
     loop, period = _add_calendar(entries, calendar, numbers, stop, may_repeat=not majorants.parts)
     rated, values = writer.finished(), np.array([*program.start, *panels[0], 0.0])
     rated.registers[: len(values)] = values
     distance_at_start = value_of(
-        rated.routines, rated.code, rated.registers, sections[None, 0][events.DISTANCE]
+        rated.routines, rated.code, rated.registers, sections[None, 0][records.DISTANCE]
     )
-    widest = max(last - first for first, last, *_ in sections.values())
+    widest = max(last - first for first, last, *_ in sections.values()) + bool(timers)
+    delays = np.array([float(scope.exact(delay)) for delay in timers.values()])
+    shortest = float(delays.min(initial=math.inf))
+    if shortest * _MOST_DELAYS < horizon < math.inf:
+        raise LimitError(
+            f"simulation cannot tell a delay of {shortest:g} from rounding as late as t = "
+            f"{horizon:g}. Ask for an earlier time, or replace that `after` by a rate."
+        )
+    clocks = np.zeros(len(timers), records.CLOCK)
+    clocks["due"] = clocks["next"] = math.inf
+    guards = [_runs(blueprint, name, apply("or", *map(_expression, own_downs))) for name in timers]
+    settling = float(calendar.lead_in + (calendar.period or 0)) + delays.max(initial=0)
     one_way = "its rates depend on time" if majorants.parts else _one_way(writer.written, program)
     return Engine(
-        events.RuleMachine,
+        records.RuleMachine,
         changing={
             "head": new_head(loop=loop, period=period, **levels_for(distance_at_start)),
             "values": values,
             "rates": tree_for(widest),
+            "clocks": clocks,
+            "ringing": np.array([NONE], dtype=np.int64),
         },
         fixed={
             "sections": np.array(list(sections.values()), dtype=np.int64),
+            "timers": np.array(
+                [[numbers[name, phase] for name in timers] for phase in range(len(phases))],
+                dtype=np.int64,
+            ),
+            **_exposures(writer.written, guards),
+            "delays": delays,
+            "shortest": shortest,
+            "is_ageless": math.isinf(horizon) and not majorants.parts,
             "timeline": np.array(entries, dtype=float),
             "panels": np.ascontiguousarray(panels),
             "true_rates": np.array(true_rates, dtype=np.int64),
@@ -103,12 +128,33 @@ def rules_engine(
         },
         scratch={"registers": rated.registers, "after": values, "chances": tree_for(widest)},
         channels=widest,
-        has_clocks=len(entries) > 1,
-        settling=math.inf if one_way else float(calendar.lead_in + (calendar.period or 0)),
+        has_clocks=len(entries) > 1 or bool(timers),
+        settling=math.inf if one_way else settling,
         one_way=one_way,
         starts_at_random=is_random,
         explain=partial(_explain, writer),
     )
+
+
+def _runs(blueprint: Blueprint, timer: str, down: Any) -> Expr:
+    """Whether one of the timer's rules is enabled, whatever its probability."""
+    assert isinstance(blueprint.dynamics, Rules)
+    rules = [rule for rule in blueprint.dynamics.rules if rule.event.schedule == timer]
+    is_enabled = apply("or", *(rule.guard for rule in rules))
+    if rules[0].event.name in blueprint.stopped_when_down:
+        return apply("and", is_enabled, apply("not", _expression(down)))
+    return is_enabled
+
+
+def _exposures(rules: list[Rule], guards: list[Expr]) -> dict[str, np.ndarray]:
+    exposed = [
+        [t for t, guard in enumerate(guards) if not guard.names.isdisjoint(dict(rule.updates))]
+        for rule in rules
+    ]
+    return {
+        "exposed": np.array([timer for each in exposed for timer in each], dtype=np.int64),
+        "first_exposed": np.cumsum([0, *map(len, exposed)], dtype=np.int64),
+    }
 
 
 def _expression(function: Any) -> Expr:
@@ -140,14 +186,14 @@ def _add_calendar(
     repeats = bool(may_repeat and period and lead_in + period < horizon)
     end = lead_in + period if repeats or not period else Fraction(repr(horizon))
     for _, stop, phase, jumps in calendar.spans(Fraction(0), end):
-        entries += [(float(stop), events.JUMP, sections[name, phase]) for name in jumps]
+        entries += [(float(stop), records.JUMP, sections[name, phase]) for name in jumps]
         if (following := calendar.span_at(stop).phase) != phase:
-            entries.append((float(stop), events.PHASE, following))
+            entries.append((float(stop), records.PHASE, following))
     entries.sort(key=lambda entry: entry[0])
     loop = sum(time <= float(lead_in) for time, _, _ in entries)
     if repeats and loop < len(entries):
         return loop, float(period)
-    entries.append((math.inf, events.PHASE, 0))
+    entries.append((math.inf, records.PHASE, 0))
     return 0, 0.0
 
 

@@ -36,7 +36,9 @@ _STYLES = {
         "penwidth": "1.5",
     },
 }
-_MENDS = re.compile("repair|recover|rebuild|restor|replace|progress|mend|fix", re.IGNORECASE)
+_MENDS = re.compile(
+    "repair|recover|rebuild|restor|replace|progress|mend|fix|deliver", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,8 @@ def add_states(graph: Any, inside: Compiled, options: Options) -> None:
     counts = inside.dependence.having(Role.SHAPING)
     keep = set() if options.numbers else chain.scope.definitions.keys() - counts
     keep |= inside.dependence.phased
+    if not options.numbers:
+        keep |= {name for delay in chain.blueprint.timers.values() for name in delay.names}
     every = [a for a in SymbolicChain(chain, keep).arrows(shown) if not _never(chain, a)]
     left = {arrow.source for arrow in every if arrow.source != arrow.target}
     arrows = _merged(chain, [arrow for arrow in every if arrow.target in shown], depths)
@@ -152,7 +156,8 @@ def _too_large(chain: Chain, size: str, limit: int) -> LimitError:
 def _never(chain: Chain, arrow: Arrow) -> bool:
     scopes = [chain.in_phase(phase).scope for phase in chain.blueprint.phases] or [chain.scope]
     weights = (scope.fold(arrow.event.weight) for scope in scopes)
-    return all(
+    # A timer's arrow shows that its clock runs, even with no chance of a jump.
+    return not arrow.event.after and all(
         w == ZERO or (isinstance(w, Apply) and w.operator == "*" and ZERO in w.operands)
         for w in weights
     )
@@ -168,20 +173,25 @@ def _merged(
     weights: dict[tuple[int, int, str], dict[str | None, list[Expr]]] = {}
     for arrow in arrows:
         key = arrow.source, arrow.target, _kind(chain, arrow, depths)
-        when = arrow.event.schedule and (
-            arrow.event.name.rpartition(".")[2] or arrow.event.schedule
-        )
-        weights.setdefault(key, {}).setdefault(when, []).append(arrow.event.weight)
+        weights.setdefault(key, {}).setdefault(_when(arrow), []).append(arrow.event.weight)
     labels = {}
     for key, groups in weights.items():
         totals = {when: substitute(apply("+", *terms), {}) for when, terms in groups.items()}
         labels[key] = ", ".join(
             rate_label(total)
             if when is None
-            else escaped(when) + ("" if total == ONE else f": {rate_label(total)}")
+            else when + ("" if total == ONE else f": {rate_label(total)}")
             for when, total in totals.items()
         )
     return labels
+
+
+def _when(arrow: Arrow) -> str | None:
+    """A jump's name or delay, as part of a label."""
+    event, name = arrow.event, arrow.event.name.rpartition(".")[2]
+    if event.after:
+        return f"{escaped(name)} after {rate_label(event.after)}".lstrip()
+    return event.schedule and escaped(name or event.schedule)
 
 
 def _kind(chain: Chain, arrow: Arrow, depths: np.ndarray) -> str:

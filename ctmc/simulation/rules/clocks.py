@@ -1,0 +1,107 @@
+"""The timers' clocks on a path of a model of rules.
+
+A failure may need a clock to outlast everything that would stop it, which no one event brings
+nearer. So a wait is cut at each unit of that hazard, and the marks passed count in the state's
+cell. Probes then learn to hold out, as they learn any other way to failure.
+"""
+
+import numpy as np
+
+from ctmc.chain.exploration.rated_rules import apply_rule, value_of
+from ctmc.jit import inlined_kernel, inner_kernel
+from ctmc.simulation.machine import NONE
+from ctmc.simulation.rules.records import FIRST_RULE, JUMP, RUNS, RuleMachine, load, rated
+
+_TIE = 1e-12  # times that differ by less, relatively, differ only by rounding
+_WIDEST_TIE = 1e-3  # of the shortest delay
+_LATE = 2.0**24  # so many of the shortest delay, and a path with no end sets its time back
+_MOST_MARKS = 100  # the chance of passing them all is below 1e-43
+
+
+@inlined_kernel
+def next_date(m: RuleMachine) -> float:
+    head = m.head[0]
+    return m.timeline[head.entry, 0] + head.turn * head.period
+
+
+@inlined_kernel
+def _runs(m: RuleMachine, timer: int) -> bool:
+    """In the state that the registers hold."""
+    routine = m.sections[m.timers[m.head[0].phase, timer], RUNS]
+    return value_of(m.routines, m.code, m.registers, routine) != 0
+
+
+@inner_kernel
+def timer_due(m: RuleMachine) -> int:
+    """The first timer that rings now: after the dates' jumps, and before a change of phase.
+    What is due within rounding becomes due at just this time."""
+    head, found = m.head[0], NONE
+    latest = head.now + min(head.now * _TIE, m.shortest * _WIDEST_TIE)
+    is_date = next_date(m) <= latest
+    if is_date:
+        head.now = next_date(m)
+    for timer in range(len(m.clocks) - 1, -1, -1):
+        if m.clocks[timer].due <= latest:
+            found, m.clocks[timer].due = timer, head.now
+    return NONE if is_date and m.timeline[head.entry, 1] == JUMP else found
+
+
+@inner_kernel
+def marks_passed(m: RuleMachine) -> int:
+    """The most by any clock that runs on in the state that the registers hold."""
+    most = 0
+    for timer in range(len(m.clocks)):
+        if m.clocks[timer].marks > most and _runs(m, timer):
+            most = m.clocks[timer].marks
+    return most
+
+
+@inner_kernel
+def wind(m: RuleMachine) -> None:
+    """Start and stop the clocks for a new state, whose rates are known. The registers hold it."""
+    head = m.head[0]
+    for timer in range(len(m.clocks)):
+        clock = m.clocks[timer]
+        if not _runs(m, timer):
+            clock.due, clock.marks = np.inf, 0
+        elif clock.due == np.inf:
+            clock.due, clock.marks, clock.left = head.now + m.delays[timer], 0, 1.0
+        elif clock.next <= head.now:
+            clock.marks, clock.left = clock.marks + 1, 1.0
+        elif clock.next < np.inf:
+            clock.left = (clock.next - head.now) * clock.stopping
+        clock.stopping = 0.0
+    _set_time_back(m)
+    _add_stopping_rates(m)
+    for timer in range(len(m.clocks)):
+        clock = m.clocks[timer]
+        is_marked = clock.stopping > 0 and clock.marks < _MOST_MARKS
+        clock.next = head.now + clock.left / clock.stopping if is_marked else np.inf
+
+
+@inlined_kernel
+def _set_time_back(m: RuleMachine) -> None:
+    """Or a short delay would be rounded away in the end."""
+    head = m.head[0]
+    if m.is_ageless and head.now > _LATE * m.shortest and (head.period or next_date(m) == np.inf):
+        shift = head.turn * head.period if head.period else head.now
+        head.now, head.turn = head.now - shift, 0
+        for timer in range(len(m.clocks)):
+            m.clocks[timer].due -= shift
+
+
+@inlined_kernel
+def _add_stopping_rates(m: RuleMachine) -> None:
+    first, half = m.sections[m.head[0].phase, FIRST_RULE], len(m.rates) // 2
+    for channel in range(half):
+        if not m.rates[half + channel]:
+            continue
+        rule = first + channel
+        for place in range(m.first_exposed[rule], m.first_exposed[rule + 1]):
+            timer = m.exposed[place]
+            if m.clocks[timer].due < np.inf:
+                load(m.registers, m.values)
+                load(m.after, m.values)
+                if apply_rule(rated(m), rule, m.after) == NONE:
+                    load(m.registers, m.after)
+                    m.clocks[timer].stopping += 0.0 if _runs(m, timer) else m.rates[half + channel]
