@@ -1,8 +1,8 @@
 """The timers' clocks on a path of a model of rules.
 
 A failure may need a clock to outlast everything that would stop it, which no one event brings
-nearer. So a wait is cut at each unit of that hazard, and the marks passed count in the state's
-cell. Probes then learn to hold out, as they learn any other way to failure.
+nearer. So a wait is cut by marks, at even steps of that hazard, and each mark passed is a level
+nearer. Probes then learn to hold out, as they learn any other way to failure.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ from ctmc.simulation.rules.records import FIRST_RULE, JUMP, RUNS, RuleMachine, l
 _TIE = 1e-12  # times that differ by less, relatively, differ only by rounding
 _WIDEST_TIE = 1e-3  # of the shortest delay
 _LATE = 2.0**24  # so many of the shortest delay, and a path with no end sets its time back
-_MOST_MARKS = 100  # the chance of passing them all is below 1e-43
+_HAZARD_OF_ALL_MARKS = 48  # the chance of passing them is 1e-21
 
 
 @inlined_kernel
@@ -51,31 +51,32 @@ def marks_passed(m: RuleMachine) -> int:
     """The most by any clock that runs on in the state that the registers hold."""
     most = 0
     for timer in range(len(m.clocks)):
-        if m.clocks[timer].marks > most and _runs(m, timer):
-            most = m.clocks[timer].marks
+        clock = m.clocks[timer]
+        if clock.marks > most and clock.due < np.inf and _runs(m, timer):
+            most = clock.marks
     return most
 
 
 @inner_kernel
 def wind(m: RuleMachine) -> None:
     """Start and stop the clocks for a new state, whose rates are known. The registers hold it."""
-    head = m.head[0]
+    head, spacing = m.head[0], _HAZARD_OF_ALL_MARKS / (m.most_marks + 1)
+    _set_time_back(m)
     for timer in range(len(m.clocks)):
         clock = m.clocks[timer]
         if not _runs(m, timer):
             clock.due, clock.marks = np.inf, 0
         elif clock.due == np.inf:
-            clock.due, clock.marks, clock.left = head.now + m.delays[timer], 0, 1.0
+            clock.due, clock.marks, clock.left = head.now + m.delays[timer], 0, spacing
         elif clock.next <= head.now:
-            clock.marks, clock.left = clock.marks + 1, 1.0
+            clock.marks, clock.left = clock.marks + 1, spacing
         elif clock.next < np.inf:
             clock.left = (clock.next - head.now) * clock.stopping
         clock.stopping = 0.0
-    _set_time_back(m)
     _add_stopping_rates(m)
     for timer in range(len(m.clocks)):
         clock = m.clocks[timer]
-        is_marked = clock.stopping > 0 and clock.marks < _MOST_MARKS
+        is_marked = clock.stopping > 0 and clock.marks < m.most_marks
         clock.next = head.now + clock.left / clock.stopping if is_marked else np.inf
 
 
@@ -88,6 +89,7 @@ def _set_time_back(m: RuleMachine) -> None:
         head.now, head.turn = head.now - shift, 0
         for timer in range(len(m.clocks)):
             m.clocks[timer].due -= shift
+            m.clocks[timer].next -= shift
 
 
 @inlined_kernel

@@ -29,7 +29,6 @@ from ctmc.simulation.rules.records import (
 
 _SLACK = 1 + 1e-9  # of a total probability, or of a rate over its bound
 _INSTANT, _MOMENT = 1e150, 1 + 1e-13  # a rate that takes no time, and a time that it fits in
-_DEPTH_OF_A_MARK = 2
 
 
 @inlined_kernel
@@ -173,8 +172,10 @@ def _cell_of(m: RuleMachine, values: np.ndarray) -> int:
     for place in range(len(m.start)):
         moved += abs(values[place] - m.start[place])
     distance = value_of(m.routines, m.code, m.registers, m.sections[head.phase, DISTANCE])
-    marks = marks_passed(m) if len(m.clocks) else 0
-    return cell_at(head, distance, int(moved) + _DEPTH_OF_A_MARK * marks)
+    here = cell_at(head, distance, int(moved))
+    if m.most_marks:
+        here -= min(marks_passed(m), max(here // head.depths - 1, 0)) * head.depths
+    return here
 
 
 @inlined_kernel
@@ -188,12 +189,13 @@ def _cell_after(m: RuleMachine, section: int, channel: int) -> int:
 
 @inner_kernel
 def cell(m: RuleMachine) -> int:
-    """A ring that may lead nearer to failure is worth more than the wait for it, and so it gets the
-    last cell of its level."""
+    """A ring that may lead nearer to failure is worth more than the wait for it. It gets the last
+    cell of the level of the last mark."""
     here, depths, half = _cell_of(m, m.values), m.head[0].depths, len(m.rates) // 2
-    for channel in range(half if m.ringing[0] != NONE else 0):
-        if m.rates[half + channel] and _cell_after(m, m.ringing[0], channel) < here - here % depths:
-            return here - here % depths + depths - 1
+    level = max(here // depths - m.most_marks, 1) * depths
+    for channel in range(half if m.ringing[0] != NONE and here >= depths else 0):
+        if m.rates[half + channel] and _cell_after(m, m.ringing[0], channel) < level:
+            return level + depths - 1
     return here
 
 

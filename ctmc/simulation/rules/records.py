@@ -31,6 +31,7 @@ class RuleMachine(NamedTuple):
     shortest: float  # of those
     exposed: np.ndarray  # rule by rule, the timers whose guards read a variable that it sets
     first_exposed: np.ndarray  # where each rule's are in that
+    most_marks: int  # that a clock can pass: as many as there are levels between two distances
     is_ageless: bool  # whether nothing reads the time since the start
     timeline: np.ndarray  # time, action, section or panel. From `head.loop` on it repeats
     panels: np.ndarray

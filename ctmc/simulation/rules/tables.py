@@ -16,7 +16,7 @@ from ctmc.chain.timeline import Calendar
 from ctmc.errors import LimitError, MeasureError, quoted
 from ctmc.expressions import TIME, ZERO, Apply, Expr, Name, Scope, apply
 from ctmc.expressions.intervals import Interval, enclose
-from ctmc.simulation.distance import levels_for
+from ctmc.simulation.distance import CELLS, levels_for
 from ctmc.simulation.machine import NONE, Engine, new_head, tree_for
 from ctmc.simulation.rules import records
 from ctmc.simulation.rules.graphs import START
@@ -24,6 +24,7 @@ from ctmc.simulation.rules.majorants import Majorants
 
 LATEST = 1e15  # how far rates that depend on time are followed, where no time is asked about
 _MOST_DELAYS = 1e13  # in a horizon; past that, doubles round a delay by a thousandth
+_FEWEST_MARKS, _MOST_MARKS, _LEVELS_WITH_MARKS = 4, 31, 200
 
 
 def rules_engine(
@@ -99,12 +100,14 @@ def rules_engine(
     clocks = np.zeros(len(timers), records.CLOCK)
     clocks["due"] = clocks["next"] = math.inf
     guards = [_runs(blueprint, name, apply("or", *map(_expression, own_downs))) for name in timers]
+    exposures = _exposures(writer.written, guards)
+    levels, most_marks = _levels(distance_at_start, has_marks=bool(len(exposures["exposed"])))
     settling = float(calendar.lead_in + (calendar.period or 0)) + delays.max(initial=0)
     one_way = "its rates depend on time" if majorants.parts else _one_way(writer.written, program)
     return Engine(
         records.RuleMachine,
         changing={
-            "head": new_head(loop=loop, period=period, **levels_for(distance_at_start)),
+            "head": new_head(loop=loop, period=period, **levels),
             "values": values,
             "rates": tree_for(widest),
             "clocks": clocks,
@@ -116,7 +119,8 @@ def rules_engine(
                 [[numbers[name, phase] for name in timers] for phase in range(len(phases))],
                 dtype=np.int64,
             ),
-            **_exposures(writer.written, guards),
+            **exposures,
+            "most_marks": most_marks,
             "delays": delays,
             "shortest": shortest,
             "is_ageless": math.isinf(horizon) and not majorants.parts,
@@ -149,12 +153,24 @@ def _runs(blueprint: Blueprint, timer: str, down: Any) -> Expr:
 def _exposures(rules: list[Rule], guards: list[Expr]) -> dict[str, np.ndarray]:
     exposed = [
         [t for t, guard in enumerate(guards) if not guard.names.isdisjoint(dict(rule.updates))]
+        if rule.event.schedule is None
+        else []
         for rule in rules
     ]
     return {
         "exposed": np.array([timer for each in exposed for timer in each], dtype=np.int64),
         "first_exposed": np.cumsum([0, *map(len, exposed)], dtype=np.int64),
     }
+
+
+def _levels(distance: float, has_marks: bool) -> tuple[dict[str, float], int]:
+    """The head's fields for levels, with room for marks between two distances; and for how many."""
+    plain = levels_for(distance)
+    scale = min(_MOST_MARKS + 1, int(_LEVELS_WITH_MARKS / (distance + 1)))
+    if not has_marks or plain["level_scale"] != 1 or scale < _FEWEST_MARKS:
+        return plain, 0
+    levels = int(distance + 1) * scale + 1
+    return {"level_scale": scale, "levels": levels, "depths": CELLS // levels}, scale - 1
 
 
 def _expression(function: Any) -> Expr:
