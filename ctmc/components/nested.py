@@ -46,7 +46,6 @@ class Nested:
     least_states: int  # of one copy
     may_count: bool
     has_jumps: bool
-    has_timers: bool
     declares_times: bool
 
     def states_of(self, count: int) -> int:
@@ -168,6 +167,11 @@ class Nested:
             )
         self._write_schedules(rule_set, prefix)
         if cost := blueprint.rewards.get(COST):
+            if cost.states and isinstance(cost.states, Mapping):
+                raise NoChain(
+                    "its reward 'cost' is a table by state, which has no place in another "
+                    "model's chain. Give an expression."
+                )
             self._charge(rule_set, prefix, cost.transitions, values)
             if isinstance(cost.states, Expr):
                 rule_set.running_costs.append(substitute(cost.states, values))

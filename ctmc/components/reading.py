@@ -27,7 +27,7 @@ from ctmc.components.specification import (
     SubModel,
 )
 from ctmc.errors import ModelError, located, quoted
-from ctmc.expressions import ONE, ZERO, Expr, check_identifier, parse, template
+from ctmc.expressions import ONE, TIME, ZERO, Expr, check_identifier, parse, template
 
 _TEST_KEYS = ("first_test", "test_coverage", "full_test_interval", "staggered")
 _MODE_KEYS = (
@@ -92,6 +92,9 @@ def _sub_model(name: str, given: Mapping[str, Any]) -> Component:
         for key in values:
             validate.choice("parameter", key, [*inner.parameters, *inner.unset])
         model = SubModel(inner, {key: expression_in(values, key) or ZERO for key in values})
+    has_own_t = TIME in (*inner.parameters, *inner.variables, *inner.components)
+    if has_own_t and any(TIME in value.names for value in model.parameters.values()):
+        raise ModelError("its model has a t of its own, and is given another. Rename that t.")
     count = expression_in(given, "count") or ONE
     return Component(name, given, count, count, model=model)
 

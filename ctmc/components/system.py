@@ -8,7 +8,7 @@ from functools import cached_property
 
 from ctmc.chain.blueprint import Rules, Schedule
 from ctmc.components.admission import Inspector
-from ctmc.components.durations import TIMER, Duration
+from ctmc.components.durations import Duration
 from ctmc.components.nested import Nested
 from ctmc.components.specification import Component, Crew, Lifetime, Stock, durations
 from ctmc.components.structure import Gate, condition_of, gate_of
@@ -141,28 +141,6 @@ class System:
             if name in read or any(rate.names.intersection(self.variables) for rate in rates):
                 found.add(name)
         return found
-
-    @property
-    def has_timers(self) -> bool:
-        is_timed = any(rule.event.after for rule in self.shared.environment.rules)
-        times = (time for *_, time in durations(self.components.values()))
-        return (
-            bool(is_timed and self.exposed)
-            or any(each.has_timers for each in self._nested)
-            or any(time.distribution == TIMER for time in times)
-        )
-
-    @property
-    def falls_by_jumps(self) -> bool:
-        """Whether a unit may go out of service at a date or by a timer, and not at a rate."""
-        plans = (component.preventive for component in self.components.values())
-        return any(work and work.calendar and work.repair for work in plans) or any(
-            each.has_jumps for each in self._nested
-        )
-
-    @property
-    def _nested(self) -> list[Nested]:
-        return [each for name, each in self.shared.nested.items() if name in self.components]
 
     @cached_property
     def modules(self) -> list[list[str]]:

@@ -199,7 +199,6 @@ class Compiled:
             least_states=max(inner.least_states, len(declared.states), 2),
             may_count=inner.dependence.having(Role.PATTERN).isdisjoint(outer),
             has_jumps=declared.has_jumps,
-            has_timers=declared.has_timers,
             declares_times=bool(inner.declared_times),
         )
 

@@ -129,10 +129,6 @@ class Declaration:
         return [each.event for each in self.edges] + [each.event for each in self.rules]
 
     @property
-    def has_timers(self) -> bool:
-        return any(e.after for e in self.events) or any(m.has_timers for m in self.sub_models)
-
-    @property
     def has_jumps(self) -> bool:
         """At dates, or by timers."""
         return (

@@ -45,5 +45,10 @@ def check_nesting(inner: Declaration, outer: Declaration, uses_time: bool) -> No
             "fail_while_down = false cannot tell which of a model's transitions are failures. "
             "Name them in stop_when_down instead."
         )
+    own_names = (*inner.parameters, *inner.variables, *inner.components)
+    if TIME in own_names and any(
+        TIME in inner.parameters[name].names for name in outer_names(inner)
+    ):
+        raise ModelError("its model has a t of its own, and is given time. Rename that t.")
     if uses_time and TIME in (*outer.parameters, *outer.variables, *outer.components):
         raise ModelError("its model needs t to mean time. Give this model's t another name.")
