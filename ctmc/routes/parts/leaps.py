@@ -11,7 +11,7 @@ from ctmc.errors import LimitError
 from ctmc.measures.estimate import Estimate, checked
 from ctmc.routes.parts.snapshots import Leap, Module
 from ctmc.routes.parts.structure_probability import FLOW, Criterion, possible
-from ctmc.solvers.solution import EPSILON, SMALLEST, Solution, joined
+from ctmc.solvers.solution import EPSILON, Solution, joined
 
 
 class Together(Calendar):
@@ -37,7 +37,7 @@ def dated_frequency(modules: Sequence[Module], criterion: Criterion) -> Estimate
     shots = [leap.before for leap in leaps]
     error = sum(np.max(shot.error) + 4 * EPSILON for shot in shots)
     found = Solution(total, joined(*(shot.method for shot in shots)), error)
-    return checked(found, lambda: total != 0 or _is_faint(leaps, criterion))
+    return checked(found, lambda: total != 0 or possible(criterion, shots, FLOW).any())
 
 
 def chance_of_fall(leaps: list[Leap], criterion: Criterion) -> np.ndarray:
@@ -60,10 +60,3 @@ def order_matters() -> LimitError:
         "one part comes back at the very date at which another stops, so the number of failures "
         "depends on their order. Move one of the dates."
     )
-
-
-def _is_faint(leaps: list[Leap], criterion: Criterion) -> bool:
-    """Whether a sum of 0 may have underflowed."""
-    shots = [leap.before for leap in leaps]
-    least = np.prod([shot.chances.real[shot.chances.real > 0].min() for shot in shots])
-    return bool(least < SMALLEST and possible(criterion, shots, FLOW).any())

@@ -61,9 +61,14 @@ def possible(criterion: Criterion, shots: list[Snapshot], part: int) -> np.ndarr
     found = np.array(verdicts)[inverse.ravel()][np.cumsum(is_new) - 1]
     if part != FLOW:
         return found
-    # A faint chance may hide a flow that has underflowed.
-    moves = [shot.flows.rates != 0 for shot in shots if shot.flows]
-    return found & np.vstack([(chances != 0) & (chances < SMALLEST), *moves]).any(axis=0)
+    # Up and down may both be possible with no flow between them. Then a 0 is lost only if some
+    # product could underflow. A faint chance may hide a flow that has.
+    moves = [shot.flows.rates.real for shot in shots if shot.flows]
+    factors = [*(shot.chances.real for shot in shots), *([np.vstack(moves)] if moves else [])]
+    with np.errstate(under="ignore"):
+        least = np.prod([np.where(f > 0, f, 1).min(axis=0, initial=1) for f in factors], axis=0)
+    stirs = np.vstack([(chances != 0) & (chances < SMALLEST), *moves]).any(axis=0)
+    return found & stirs & (least < SMALLEST)
 
 
 @dataclass(frozen=True)
