@@ -59,7 +59,8 @@ def offer(request: Request) -> Offer[Estimate] | None:
     cost = _cost(system, varies) + additions / _ADDITIONS_PER_STATE
     tests = tests_to_follow(system, None if question.times is None else question.times.max())
     # The whole chain's cost counts neither its tests nor the states of a model within it.
-    if (tests > TESTS_WORTH_SPLITTING and len(system.modules) > 1) or any(inner_models(system)):
+    has_copies = any(inner_models(system)) and sum(system.counts.values()) > 1
+    if has_copies or (tests > TESTS_WORTH_SPLITTING and len(system.modules) > 1):
         cost = min(cost, model.least_states / 2)
 
     def run(_: float) -> Estimate:

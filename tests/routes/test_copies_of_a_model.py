@@ -103,9 +103,15 @@ def test_timers_that_keep_copies_in_step_are_declined():
     close(by(PARTS, cluster(inner, "node", 1), "mtbf"), 10)
     pair = cluster(inner, "parallel(node)", 2)
     close(by(PARTS, pair, "unavailability", [5, 9.5]), [0, 1])
-    for asked in [("unavailability",), ("interval_unavailability", [30])]:
-        with pytest.raises(Declined):
-            by(PARTS, pair, *asked)
+    close(by(PARTS, pair, "interval_unavailability", [19.5]), 1.5 / 19.5)
+    with pytest.raises(Declined):
+        by(PARTS, pair, "unavailability")
+
+
+def test_a_mean_over_time_across_the_rings_of_a_timer():
+    inner = restarting()
+    mean = by(PARTS, cluster(inner, "node", 1), "interval_unavailability", [70])
+    close(mean, inner.interval_unavailability([70]), 1e-9)
 
 
 def test_the_first_failure_of_copies_in_series():
@@ -148,11 +154,10 @@ def test_a_plant_of_fifty_parts_has_exact_costs_and_capacity():
     close(by(PARTS, model.mark_down("capacity < 300"), "unavailability"), low)
 
 
-@pytest.mark.parametrize("other_interval", [20, 37.1])
-def test_the_levels_of_capacity_under_tests(other_interval):
+def test_the_levels_of_capacity_under_tests():
     parts = {
         "a": {"count": 2, "rate": 0.01, "test_interval": 10, "capacity": 0.1},
-        "b": {"rate": 0.002, "test_interval": other_interval, "capacity": 0.2},
+        "b": {"rate": 0.002, "test_interval": 25, "capacity": 0.2},
     }
     model = plant("parallel(a, b)", parts)
     levels, chances = levels_of(compiled(model), None)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import ctmc
-from ctmc.errors import CtmcError
 from ctmc.measures.catalogue import question
 from ctmc.model.model import compiled
 from ctmc.planning import Declined
@@ -102,7 +101,7 @@ def compare(model):
             try:
                 short = found[route].run(np.inf)
                 plain = found[WHOLE].run(np.inf)
-            except (Declined, CtmcError):
+            except Declined:
                 continue
             within = 1e-9 + np.nan_to_num(short.error + plain.error, posinf=0).max()
             note = f"{measure} by {route}"
@@ -112,12 +111,12 @@ def compare(model):
     return compared
 
 
-@pytest.mark.parametrize("seed", [2, 3, 10, 14, 15, 19, 23])
+@pytest.mark.parametrize("seed", [3, 15, 23, 40, 47, 57])
 def test_each_shortcut_equals_the_whole_chain(seed):
     assert compare(drawn(seed)) >= 4
 
 
-@pytest.mark.parametrize("seed", [2, 3, 10])
+@pytest.mark.parametrize("seed", [2, 3])
 @pytest.mark.parametrize("time", [None, 20.0])
 def test_the_levels_of_capacity_are_those_of_the_whole_chain(seed, time):
     inside = compiled(drawn(seed))

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
+from ctmc.chain import timeline
 from ctmc.chain.chain import Chain
 from ctmc.chain.space import SpaceCache
-from ctmc.chain.timeline import Timeline
 from ctmc.components.generator import blueprint_of, check_size
 from ctmc.components.system import System
 from ctmc.errors import LimitError
@@ -18,12 +18,14 @@ from ctmc.measures.process import FAILURES, Quantity
 from ctmc.routes.chain.changing_rates import InhomogeneousProcess
 from ctmc.routes.chain.processes import process_of
 from ctmc.routes.parts.lifetimes import Law, Life, binomial
+from ctmc.routes.parts.panels import calendar_of
 from ctmc.routes.parts.snapshots import Flows, Leap, Module, Snapshot, rows_of
 from ctmc.routes.parts.tabulation import Calendar, Dynamics, Table
 from ctmc.solvers.solution import FAINT
 from ctmc.solvers.structure import closed_classes, exit_rates
 
 _WORK_WITH_NO_TABLE, _STATES_PER_WORK = 100.0, 30  # measured
+_MOST_NODES_WITH_TIMERS = 20_000  # some seconds
 
 
 def chain_of(system: System, names: list[str]) -> Chain:
@@ -31,6 +33,13 @@ def chain_of(system: System, names: list[str]) -> Chain:
     check_size(system, names)
     blueprint = blueprint_of(system, names) if names else blueprint_of(system.part({}, None))
     return Chain(blueprint, system.scope, SpaceCache().space(blueprint, [system.scope]))
+
+
+def _sums_of_delays(chain: Chain) -> timeline.Calendar:
+    """Timers put steps and corners in a curve only at multiples of what divides their delays."""
+    delays = (chain.scope.exact(delay) for delay in chain.blueprint.timers.values())
+    cell = 1 / (timeline.common_period([1 / delay for delay in delays]) or Fraction(1))
+    return calendar_of([cell], cell)
 
 
 class LifetimeModule(Module):
@@ -64,13 +73,16 @@ class LifetimeModule(Module):
 
 
 class SolvedOnChain(Module):
-    timeline: Timeline | None
-
     def __init__(self, chain: Chain) -> None:
         self.chain, self.process = chain, process_of(chain)
         self.has_timers = bool(chain.blueprint.timers)
-        self.timeline = None if self.has_timers else getattr(self.process, "timeline", None)
-        self.chains = self.timeline.chains if self.timeline else [chain]
+        self._dates: timeline.Timeline | None = getattr(self.process, "timeline", None)
+        self.chains = self._dates.chains if self._dates else [chain]
+        self.timeline = _sums_of_delays(chain) if self.has_timers else self._dates
+
+    @property
+    def is_periodic(self) -> bool:
+        return bool(self._dates and self._dates.period)
 
     @cached_property
     def pace(self) -> float:
@@ -79,12 +91,12 @@ class SolvedOnChain(Module):
     @cached_property
     def table(self) -> Table | None:
         """For a chain with tests, if it is small and its rates are constant."""
-        if self.timeline is None or self.timeline.period is None or self.chain.varies:
+        if self._dates is None or self._dates.period is None or self.chain.varies:
             return None
         if self.chain.blueprint.phases:
             return None
         try:
-            calendar = Calendar(self.timeline)
+            calendar = Calendar(self._dates)
         except LimitError:  # its period is too long, but an early part of it can still be followed
             return None
         dynamics = self._dynamics()
@@ -93,12 +105,6 @@ class SolvedOnChain(Module):
     @property
     def work(self) -> float:
         return (1.0 if self.table else _WORK_WITH_NO_TABLE) + self.chain.size / _STATES_PER_WORK
-
-    def check_smooth(self, settled: bool) -> None:
-        if self.has_timers and not settled:
-            raise LimitError(
-                "timers put steps in a part's curve, so it is not integrated over time with others."
-            )
 
     def _dynamics(self) -> Dynamics:
         jumps = {name: self.chain.jumps(name) for name in self.chain.blueprint.schedules}
@@ -149,7 +155,8 @@ class Observed(SolvedOnChain):
         return self.snapshot_of(values, flows, errors, found.method)
 
     def sample(self, times: np.ndarray, settled: bool, flows: bool) -> Snapshot:
-        self.check_smooth(settled)
+        if self.has_timers and not settled and len(times) > _MOST_NODES_WITH_TIMERS:
+            raise LimitError("its timers ring too often for a mean up to so late a time.")
         if self.table is None:
             return self.snapshot(times, settled, flows)
         found = self.table.means(self.columns(flows), times, settled)
@@ -157,11 +164,11 @@ class Observed(SolvedOnChain):
 
     @cached_property
     def falls_at_dates(self) -> bool:
-        if self.timeline is None or not self.is_periodic:
+        if self._dates is None or not self.is_periodic:
             return False
-        quantity, chains = self.quantity(True), self.timeline.recurring_chains
+        quantity, chains = self.quantity(True), self._dates.recurring_chains
         assert quantity.at_jump is not None
-        names = filter(self.timeline.repeats, self.chain.blueprint.schedules)
+        names = filter(self._dates.repeats, self.chain.blueprint.schedules)
         falls = [quantity.at_jump(chain, name, 1.0) for name in names for chain in chains]
         if quantity.at_change:
             falls += map(quantity.at_change, chains, chains[1:] + chains[:1])

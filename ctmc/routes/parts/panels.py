@@ -5,9 +5,11 @@ from fractions import Fraction
 
 import numpy as np
 
+from ctmc.chain.blueprint import Blueprint, Rules, Schedule
 from ctmc.chain.outlook import landmarks_of
-from ctmc.chain.timeline import common_period
+from ctmc.chain.timeline import Calendar, common_period
 from ctmc.components.system import System
+from ctmc.expressions import Scope, number
 from ctmc.routes.parts.snapshots import Module
 from ctmc.solvers.structure import exit_rates
 
@@ -25,6 +27,12 @@ def tests_to_follow(system: System, horizon: float | None) -> Fraction:
     period = common_period([each for each in intervals if each > 0]) or Fraction(0)
     span = period if horizon is None else min(period, Fraction(horizon))
     return sum((span / each for each in intervals if each > 0), Fraction(0))
+
+
+def calendar_of(dates: list[Fraction], every: Fraction) -> Calendar:
+    """Of corners at these dates, and again after each such interval."""
+    schedule = Schedule(tuple(map(number, dates)), number(every))
+    return Calendar(Blueprint(Rules((), ()), schedules={"corners": schedule}), Scope({}))
 
 
 def pace_of(modules: Sequence[Module]) -> float:

@@ -202,8 +202,12 @@ class IndependentProcess:
 
     def integral(self, curve: Curve, times: np.ndarray) -> Estimate:
         def sampled(nodes: np.ndarray) -> Estimate:
-            return self._values(curve, nodes, settled=False, as_nodes=True)
+            found = self._values(curve, nodes, settled=False, as_nodes=True)
+            sizes = np.abs(found.value)
+            errors.append(np.nan_to_num(found.error, posinf=0) @ sizes / (sizes.sum() or 1))
+            return found
 
+        errors: list[float] = []
         edges = edges_of(self.modules, 0.0, times)
         middles = (edges[1:] + edges[:-1]) / 2 if len(edges) > 1 else edges
         probe, totals = sampled(middles[-1:]), np.zeros(1)
@@ -211,7 +215,7 @@ class IndependentProcess:
             has_marks = any(module.marks for module in self.modules)
             pieces = _pieces(lambda nodes: sampled(nodes).value, edges, times, has_marks)
             totals = np.append(0, np.cumsum(pieces))
-        error = quadrature.ERROR + np.nan_to_num(probe.error[0], posinf=0)
+        error = quadrature.ERROR + max(errors)
         places = np.searchsorted(edges, times)
 
         def can_be() -> np.ndarray:
@@ -227,8 +231,8 @@ class IndependentProcess:
         return self._values(Curve(DOWN_CHANCE), nodes, settled=False, as_nodes=True)
 
     def _life_after(self, start: float) -> Estimate:
-        if any(chain.varies for chain in self.chains):
-            raise LimitError("nothing bounds what the late survivors of a changing rate add.")
+        if any(chain.varies or chain.blueprint.timers for chain in self.chains):
+            raise LimitError("with timers or changing rates, a life is not followed part by part.")
         all_wear_out = all(isinstance(m, LifetimeModule) and m.pace for m in self.modules)
         if not all_wear_out and self.survival(True, None).value:
             return Estimate.of(np.inf)

@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from ctmc.chain.blueprint import Blueprint, Rules, Schedule
-from ctmc.chain.timeline import Calendar
+from ctmc.chain.blueprint import Schedule
 from ctmc.components.failures import test_schedules
 from ctmc.components.specification import Mode
 from ctmc.errors import LimitError
-from ctmc.expressions import Scope, number, template, to_float
+from ctmc.expressions import Scope, template, to_float
 from ctmc.measures.estimate import Estimate
 from ctmc.measures.process import with_limit_at_zero
 from ctmc.routes.parts.copies import Assembly
 from ctmc.routes.parts.lifetimes import Law
+from ctmc.routes.parts.panels import calendar_of
 from ctmc.routes.parts.snapshots import Leap, Module, Snapshot, like_units
 from ctmc.solvers.solution import EPSILON, FAINT, SMALLEST
 
@@ -46,11 +46,8 @@ class Overhauled(Module):
         self._shift = float(scope.evaluate(dates.every).imag)  # only an age has one
         marks = {Fraction(str(mark)) for module in fresh.modules for mark in module.marks}
         self.marks = tuple(to_float(mark) for mark in marks if mark < self._first)
-        corners = (
-            self._first + mark for mark in sorted({Fraction(0), *marks}) if mark < self._every
-        )
-        schedule = Schedule(tuple(map(number, corners)), number(self._every))
-        self.timeline = Calendar(Blueprint(Rules((), ()), schedules={name: schedule}), scope)
+        corners = [self._first + mark for mark in {Fraction(0), *marks} if mark < self._every]
+        self.timeline = calendar_of(corners, self._every)
 
     @property
     def pace(self) -> float:

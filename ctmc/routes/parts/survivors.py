@@ -37,7 +37,6 @@ class GroupModule(SolvedOnChain):
         return Snapshot(self.names, self.counts, values[:2], moves, np.max(errors, 0), method)
 
     def sample(self, times: np.ndarray, settled: bool, flows: bool) -> Snapshot:
-        self.check_smooth(settled)
         if self.table is None or settled or flows:
             return self.snapshot(times, settled, flows)
         failed = np.append(np.zeros(np.count_nonzero(~self.chain.down), bool), True)
