@@ -20,7 +20,7 @@ from ctmc.routes.parts.snapshots import Flows
 
 Value = int | Fraction  # whole numbers add and hash much faster
 Values = tuple[Value, ...]
-_MOST_WORK = 1_000_000  # values worked out, at a few microseconds each
+_MOST_WORK = 3_000_000  # values worked out, at a microsecond or two each
 _WORK_OF_A_NODE = 3  # of an expression that is substituted into
 _MOST_FLOWS = 50_000_000
 _JOINS: dict[str, Callable[[Any, Any], Value]] = {
