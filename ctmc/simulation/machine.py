@@ -21,11 +21,12 @@ def record(whole: str, real: str = "") -> Record:
 
 # `down` is whether the state is among those asked about, and `failed` how far it is from the start.
 # A state's cell is its `level`, which is 0 when it is down, times `depths`, plus `failed`.
+# A path has lasted `now` plus what an engine has `set_back` its clock by, to keep its digits.
 HEAD = record(
     "down failed bin levels depths target distance reward fault_rule fault_variable "
     "stops_when_down is_stopped "  # of a plant
     "phase entry turn loop",  # of rules
-    "now downtime earning earned level_scale least_chance period fault_value",
+    "now set_back downtime earning earned level_scale least_chance period fault_value",
 )
 NONE = -1
 

@@ -137,7 +137,7 @@ def _step(
     scores[EARNED] += weight * share * stay * head.earning
     if blames and edge == np.inf:
         _blame(m, weight * stay, scores[COLUMNS:])
-    channel, before, since = NONE, weight, head.now
+    channel, since = NONE, head.now
     if is_probe and chance:
         channel, ratio = _steer(m, course, here, chance, weight, random)
         weight *= ratio
@@ -163,7 +163,7 @@ def _step(
         scores[OVERRUNS] += weight * share * (head.downtime > plan.limit)
     if is_probe and plan.learns and channel == NONE:
         lands = len(course.worth) if head.bin == len(course.edges) else _cell(m)
-        course.flows[here, lands] += before * (1 - chance)
+        course.flows[here, lands] += weight
     return weight
 
 
@@ -246,8 +246,8 @@ def walk(m: Any, course: Course, work: int, is_new: bool, random: Any) -> int:
         is_new = _has_ended(m, course)
         if is_new:
             course.scores[0, ENDS] += 1
-            course.scores[0, LIVES] += head.now
-            course.scores[0, SQUARES] += head.now**2
+            course.scores[0, LIVES] += head.now + head.set_back
+            course.scores[0, SQUARES] += (head.now + head.set_back) ** 2
     if is_new:
         head.bin = NONE
     return DONE
