@@ -51,6 +51,9 @@ class Engine:
     outages: tuple[
         tuple[float, float], ...
     ] = ()  # each kind of failure's rate, and how long it lasts
+    # Ways to fail that no probe can hasten: how often a plain path meets each, its share of the
+    # time, and its frequency.
+    unsteered: tuple[tuple[float, float, float], ...] = ()
     tails: tuple[tuple[int, float], ...] = ()  # of repair times: see `laws.unseen_share`
     hides_failures: bool = False  # behind clocks, though its levels know their chance
     explain: Callable[[Any], Exception] | None = None

@@ -62,3 +62,17 @@ def test_a_fixed_life_is_not_given_as_zero_with_no_error():
     model = unit(life={"distribution": "fixed", "value": 0.7}, mttr=1)
     with pytest.raises(ctmc.AccuracyError, match="vary too little"):
         model.time_to_failure_sd(method="simulation", budget=0.5)
+
+
+@pytest.mark.parametrize("measure", ["mttf", "time_to_failure_sd"])
+def test_a_risk_at_the_start_is_not_forgotten_with_it(measure):
+    model = ctmc.Model().variable("n", max=2).variable("age", max=1).mark_down("n == 2")
+    model.rule(when="age == 0", rate=0.04, set={"age": 1})
+    model.rule(when="age == 1 and n == 1", rate=1e-15, set={"age": 0})
+    model.rule(when="n < 2", rate="0.3 if age == 0 else 1e-5", set={"n": "n + 1"})
+    model.rule(when="n == 1", rate=1, set={"n": 0})
+    try:
+        found = model.solve(measure, method="simulation", tolerance=0.05, budget=1)
+    except ctmc.AccuracyError:
+        return
+    close(found.value, model.solve(measure).value, 2 * found.error)

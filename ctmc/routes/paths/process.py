@@ -6,8 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ctmc import solvers
-from ctmc.chain.chain import Chain
+from ctmc.chain.timers import may_never_fail
 from ctmc.errors import AccuracyError, MeasureError, NoMeaning
 from ctmc.measures.estimate import Estimate
 from ctmc.measures.process import Times, where_longer
@@ -84,7 +83,7 @@ class SimulatedProcess:
     def mttf(self) -> Estimate:
         """A path starts anew at each failure, and the MTTF is its time over their number."""
         self._require_down_states()
-        if self._model.declared.states and _may_never_fail(self._model.chain):
+        if self._model.declared.states and may_never_fail(self._model.chain):
             return Estimate.of(np.inf)
         try:
             return Estimate.of(1.0) / self._mean(_Subject(absorbs=True), paths.FAILURES)
@@ -94,7 +93,7 @@ class SimulatedProcess:
     def time_to_failure_sd(self) -> Estimate:
         """From whole lives, unless they are too long to follow."""
         self._require_down_states()
-        if self._model.declared.states and _may_never_fail(self._model.chain):
+        if self._model.declared.states and may_never_fail(self._model.chain):
             return Estimate.of(np.inf)
         try:
             return (
@@ -121,7 +120,11 @@ class SimulatedProcess:
         share = progress.forgotten_by * float(rate.value[0])
         if share > min(_SOON_FORGOTTEN, (self._request.effort.tolerance or 1) / 2):
             return None
-        rate = self._refined(subject, reading, doubt=lambda _, value: share * value)
+        rate = self._refined(
+            subject,
+            reading,
+            doubt=lambda run, rate: share * rate + _doubt_of_first_failures(run, rate),
+        )
         return Estimate.of(1.0) / rate[0]
 
     def downtime_exceeds(self, limit: Fraction, times: np.ndarray) -> Estimate:
@@ -173,9 +176,11 @@ class SimulatedProcess:
     def _mean(self, subject: _Subject, column: int, opposite: bool = False) -> Estimate:
         def doubt(run: Run, value: np.ndarray) -> np.ndarray | float:
             if subject.absorbs:
-                return 0.0
-            scale = np.abs(value) if subject.reward else column == paths.DOWN_TIME
-            return scale * unseen.outages(run)
+                return _doubt_of_first_failures(run, value)
+            if column == paths.FAILURES:
+                return unseen.unsteered(run, column)
+            down_time = unseen.outages(run) + unseen.unsteered(run, paths.DOWN_TIME)
+            return down_time * (np.abs(value) if subject.reward else 1)
 
         whole = np.ones(1) if opposite else None
         return self._refined(subject, _per_time(column), whole, doubt=doubt)[0]
@@ -328,6 +333,10 @@ def _per_time(column: int) -> Reading:
     return lambda scores: (scores[:, :, column], scores[:, :, paths.TIME])
 
 
+def _doubt_of_first_failures(run: Run, rate: np.ndarray) -> np.ndarray | float:
+    return unseen.unsteered(run, paths.FAILURES) + unseen.early_failures(run, rate)
+
+
 def _deviation(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A ratio that is the standard deviation of the lives, and to first order varies as it does."""
     counts, lives, squares = (scores[:, :, k] for k in (paths.ENDS, paths.LIVES, paths.SQUARES))
@@ -337,16 +346,6 @@ def _deviation(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return 0 * counts, counts
     deviation = np.sqrt(centred.sum() / counts.sum())
     return (centred / deviation + deviation * counts) / 2, counts
-
-
-def _may_never_fail(chain: Chain) -> bool:
-    """A graph shows that at once, however rare the way to safety."""
-    if not chain.homogeneous:
-        return False
-    rates = solvers.without_exits(chain.rates, chain.down)
-    return not solvers.reaching(rates, chain.down)[
-        solvers.reachable(rates, chain.initial != 0)
-    ].all()
 
 
 def _spans(subject: _Subject, engine: Engine) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ from ctmc.simulation import paths
 from ctmc.simulation.runs import UNSEEN_PATHS, Reading, Run
 
 _FEW = 5  # a kind of failure that is expected fewer times than this may not have been met
+_TO_MEASURE = 20  # and with fewer than this, its share of the answer is not known
 
 
 def outages(run: Run) -> float:
@@ -19,6 +20,28 @@ def outages(run: Run) -> float:
     return sum(
         rate * outage for rate, outage in run.sampler.engine.outages if 0 < rate * span < _FEW
     )
+
+
+def unsteered(run: Run, column: int) -> float:
+    """The down time or the failures, per unit time, from what only the plain path can find."""
+    time = run.totals[..., paths.TIME].sum()
+    return sum(
+        share if column == paths.DOWN_TIME else frequency
+        for met, share, frequency in run.sampler.engine.unsteered
+        if met * time < _TO_MEASURE
+    )
+
+
+def early_failures(run: Run, rate: np.ndarray) -> np.ndarray | float:
+    """For the `rate` of paths that start anew at each failure. A risk that comes soon after the
+    start follows every restart, but a steered run may make none after its warm-up."""
+    if run.sampler.worth is None:
+        return 0.0
+    ends = run.estimate(lambda scores: (scores[:, :, paths.ENDS], scores[:, :, paths.TIME]))
+    if ends is not None and np.isfinite(ends[1]).all():
+        return 0.0
+    per_stream = run.totals.sum(axis=1).mean(axis=0)
+    return rate * np.abs(per_stream[paths.FAILURES] - rate * per_stream[paths.TIME])
 
 
 def earlier_outages(run: Run) -> np.ndarray:
