@@ -28,6 +28,9 @@ def kernel(function: Callable[..., Any], allocates: bool = True, inlined: bool =
         "fastmath": {"contract", "reassoc"},
     }
     options["_nrt"], options["forceinline"] = allocates, inlined
+    options["no_cfunc_wrapper"] = True
+    if inlined:  # its way in from Python would be one more copy to compile
+        return numba.njit(no_cpython_wrapper=True, **options)(function)
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder is writable, so every process compiles for itself
@@ -44,7 +47,7 @@ def inner_kernel(function: Callable[..., Any]) -> Any:
 
 def inlined_kernel(function: Callable[..., Any]) -> Any:
     """An inner kernel that is copied into its callers. Passing a tuple of many arrays costs more
-    than a short function does."""
+    than a short function does. Only compiled code may call it."""
     return kernel(function, allocates=False, inlined=True)
 
 

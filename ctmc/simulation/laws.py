@@ -21,6 +21,8 @@ from ctmc.simulation.machine import NONE
 
 WEIBULL, LOGNORMAL, GAMMA, UNIFORM, PHASE, HOT, COLD_NEW, COLD_AGED, WINDOW = range(9)
 KIND, END, BOUND = range(3)  # the columns of a window
+PATTERN = -1  # among the tails: dates that meet in a pattern, whose form is its number of events
+_CUT_SHORT = 16  # patterns that a run may cut short, over the events to each of its draws
 _SPARES = {
     None: WEIBULL,
     "hot": HOT,
@@ -139,7 +141,9 @@ def _age_at(kind: int, form: float, chance: float) -> float:
 
 def unseen_share(kind: int, form: float, draws: float) -> float:
     """The share of a law's mean square that lies beyond the largest of so many draws. Two failures
-    overlap in proportion to that square."""
+    overlap in proportion to that square. Of a pattern, it is the share that is cut short."""
+    if kind == PATTERN:
+        return min(_CUT_SHORT * form / draws, 1.0)
     if kind == LOGNORMAL:
         return float(ndtr(2 * form + ndtri(1 / draws)))
     return float(gammaincc(1 + 2 * form, math.log(draws)))

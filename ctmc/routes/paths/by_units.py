@@ -37,11 +37,12 @@ def by_units(model: Compiled, condition: str | None, reward: str | None, horizon
     asked = Asked(target, earned, reward == COST, horizon)
     if flat:
         names = {name: Name(name) for name in system.components}
+        verdict = target or apply("not", system.condition(system.structure or ZERO, names))
         asked = replace(
             asked,
-            target=target and substitute(target, flat.up),
+            target=substitute(verdict, flat.up) if target or not flat.declared.structure else None,
             reward=flat.reward(earned, with_costs=reward == COST),
             subjects={n: (flat.up.get(n, names[n]), copies) for n, copies in system.copies.items()},
-            verdict=target or apply("not", system.condition(system.structure or ZERO, names)),
+            verdict=verdict,
         )
     return plant_engine(whole.parts("this simulation"), asked)

@@ -2,7 +2,6 @@
 cannot hold goes by the model's rules."""
 
 from ctmc.components.specification import durations
-from ctmc.components.system import System
 from ctmc.declaration.compiled import Compiled
 from ctmc.errors import LimitError, MeasureError
 from ctmc.routes.paths.by_rules import by_rules
@@ -18,7 +17,7 @@ def engine_of(model: Compiled, condition: str | None, reward: str | None, horizo
     if system is None:
         return by_rules(model, condition, reward, horizon)
     ways = [by_units] if model.declared_times else [by_units, by_rules]
-    if _steers_better_by_rules(system):
+    if _steers_better_by_rules(model):
         ways.reverse()
     for way in ways[:-1]:
         try:
@@ -28,8 +27,12 @@ def engine_of(model: Compiled, condition: str | None, reward: str | None, horizo
     return ways[-1](model, condition, reward, horizon)
 
 
-def _steers_better_by_rules(system: System) -> bool:
-    """Rules show a probe each phase of a life, where a clock hides them."""
+def _steers_better_by_rules(model: Compiled) -> bool:
+    """Rules show a probe each phase of a life, where a clock hides them; and they lead it to the
+    rare outcomes of their own jumps."""
+    system = model.system
+    if system is None or any(event.schedule for event in model.declared.events):
+        return True
     scope, components = system.scope, system.components.values()
     phased = [
         kind == "life"
@@ -39,6 +42,7 @@ def _steers_better_by_rules(system: System) -> bool:
     ]
     return (
         any(phased)
+        or any(map(_steers_better_by_rules, model.inner.values()))
         or any(c.lifetime and c.lifetime.spare and not system.ages(c.lifetime) for c in components)
         or any(0 < scope.exact(c.switch_failure) < _RARE_SWITCH for c in components)
     )

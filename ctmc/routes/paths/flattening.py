@@ -4,15 +4,17 @@ Copy 2 of `node` gives its `fan` the name `node2.fan`. No user's name has a dot,
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any
 
 from ctmc.chain.blueprint import Reward, Rule, expressions_of
+from ctmc.components.nested import Nested
+from ctmc.components.rule_set import RuleSet
 from ctmc.components.specification import COST, Component
 from ctmc.components.structure import inputs_of
 from ctmc.declaration.compiled import Compiled
 from ctmc.declaration.declaration import Declaration
-from ctmc.errors import MeasureError, quoted
+from ctmc.errors import MeasureError, located, quoted
 from ctmc.expressions import ZERO, Apply, Expr, Name, Number, apply, substitute
 from ctmc.routes.approximate import outline
 from ctmc.simulation.plant.tables import MAX_UNITS, too_many_units
@@ -23,15 +25,21 @@ _STRUCTURES = ("series", "parallel", "at_least")
 @dataclass
 class Flat:
     """`declared` holds no models, and no conditions or rewards. `up` says how many copies of each
-    that it held are up, and `costs` is what those declared as their own reward "cost"."""
+    that it held are up, `prefixes` what those are called, and `costs` is what they declared as
+    their own reward "cost". It has no structure if one of them is held by its rules."""
 
     declared: Declaration
-    up: dict[str, Expr]
-    costs: list[Reward]
+    up: dict[str, Expr] = field(default_factory=dict)
+    prefixes: dict[str, list[str]] = field(default_factory=dict)
+    costs: list[Reward] = field(default_factory=list)
 
     def reward(self, reward: Reward, with_costs: bool) -> Reward:
         """One of the outer model's, and the costs of those within it."""
-        parts = [_rewritten(reward, self.up), *self.costs * with_costs]
+        by_copy = {}  # an event that names no copy is that of each
+        for event, amount in reward.transitions.items():
+            name, dot, rest = event.partition(".")
+            by_copy |= {prefix + dot + rest: amount for prefix in self.prefixes.get(name, [name])}
+        parts = [_rewritten(Reward(reward.states, by_copy), self.up), *self.costs * with_costs]
         if len(parts) == 1:
             return parts[0]
         if any(part.states and isinstance(part.states, Mapping) for part in parts):
@@ -51,10 +59,10 @@ def flattened(model: Compiled) -> Flat:
         stocks=outer.all_stocks,
         schedules=dict(outer.schedules),
         fail_while_down=outer.fail_while_down,
-        down=[] if outer.structure else [0],
+        down=[0],  # the question says what is down, where no structure does
         is_view=True,
     )
-    flat, copies = Flat(declared, {}, []), dict[str, list[Expr]]()
+    flat, copies = Flat(declared), dict[str, list[Expr]]()
     for name, component in outer.components.items():
         if component.model is None:
             backs_up = component.backs_up and _spliced(component.backs_up, copies)
@@ -63,33 +71,53 @@ def flattened(model: Compiled) -> Flat:
             )
             continue
         inner, count = model.inner[name], system.counts[name]
-        _require_parts(name, inner.declared)
+        if obstacle := _obstacle(inner.declared):
+            if inner.declared_times or any(
+                name in gate.names for gate in system.primaries.values()
+            ):
+                raise MeasureError(
+                    f"component {quoted(name)}: its model {obstacle}, so simulation cannot follow "
+                    "it here together with times that are not exponential. Declare it by "
+                    "components and a structure, or give each of those times its `phases`."
+                )
+            with located(f"component {quoted(name)}"):
+                _add_rules(flat, system.shared.nested[name], count)
+            continue
         own = flattened(inner)
         if count * len(own.declared.components) + len(declared.components) > MAX_UNITS:
             raise too_many_units()
         prefixes = [name] if count == 1 else [f"{name}{copy + 1}" for copy in range(count)]
+        flat.prefixes[name] = prefixes
         added = [_add_copy(flat, prefix, inner, own) for prefix in prefixes]
         copies[name] = [structure for structure, _ in added]
         flat.up[name] = apply("+", *(is_up for _, is_up in added))
     declared.rules += (_rewritten(rule, flat.up) for rule in system.shared.environment.rules)
-    declared.structure = outer.structure and _spliced(outer.structure, copies)
+    if not declared.components:
+        raise MeasureError("this model has no units of its own for a simulation to follow.")
+    if outer.structure and copies.keys() == flat.up.keys():
+        declared.structure = _spliced(outer.structure, copies)
     return flat
 
 
-def _require_parts(name: str, inner: Declaration) -> None:
+def _obstacle(inner: Declaration) -> str:
+    """Why the model cannot be laid out as components, if it cannot."""
     obstacles = {
         "is not made of components": inner.form != "components",
         "says when it is down by a condition": inner.says_when_down,
         "has phases": inner.phases,
         "has stop_when_down": inner.stopped_when_down,
         "has fail_while_down = false": not inner.fail_while_down,
+        "holds a model that is not just components": any(map(_obstacle, inner.sub_models)),
     }
-    for obstacle in (obstacle for obstacle, holds in obstacles.items() if holds):
-        raise MeasureError(
-            f"component {quoted(name)}: its model {obstacle}, so simulation cannot follow it "
-            "together with times that are not exponential. Declare it by components and a "
-            "structure, or give each of those times its `phases`."
-        )
+    return next((obstacle for obstacle, holds in obstacles.items() if holds), "")
+
+
+def _add_rules(flat: Flat, nested: Nested, count: int) -> None:
+    """A model with only exponential times may stand beside the components, as in a chain."""
+    declared = flat.declared
+    rule_set = RuleSet(declared.variables, declared.rules, declared.schedules)
+    flat.up[nested.name] = nested.write(rule_set, count)
+    flat.costs.append(Reward(apply("+", *rule_set.running_costs), rule_set.costs))
 
 
 def _add_copy(flat: Flat, prefix: str, inner: Compiled, own: Flat) -> tuple[Expr, Expr]:

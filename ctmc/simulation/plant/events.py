@@ -29,6 +29,7 @@ from ctmc.simulation.plant.upkeep import settle
 __all__ = ["happen", "next_due", "redraw"]  # what the walker asks of an engine
 
 _DONE = -2  # in place of a kind of event, where only a component's rates are left to set
+_ANY = 0  # for the component to settle, where none has changed
 
 
 @inner_kernel
@@ -46,13 +47,14 @@ def happen(plant: Plant, channel: int, random: Any) -> None:
         kind = r.RULE
     if kind == r.RULE:
         _change_variables(plant, owner)
+        changed = _ANY if channel >= NONE and plant.setup[0].paces == NONE else NONE
     elif kind == r.SWITCHES:
         changed, bank = owner, plant.banks[plant.components[owner].first_bank]
         plant.components[owner].stuck, bank.unswitched = 0, max(bank.unswitched - 1, 0)
     else:
         if kind == r.ARRIVES:
             pay(plant, plant.stocks[owner].amount, 0)
-            unit, changed = deliver(plant, owner), 0  # the structure sees no change
+            unit, changed = deliver(plant, owner), _ANY
         else:
             changed = plant.banks[plant.modes[owner].bank].component
             unit = NONE if kind == _DONE else _befall(plant, kind, owner, unit, random)

@@ -49,6 +49,12 @@ class Outlook:
     outage: float
     has_windows: bool = False
 
+    @property
+    def is_behind_a_clock(self) -> bool:
+        """Whether it takes a unit out at a time that no probe can hasten, and not at a date."""
+        takes_out = self.mode.repair or not self.mode.is_planned
+        return bool(takes_out and self.life.law != NONE and not self.has_windows)
+
 
 @dataclass
 class Supply:
@@ -67,7 +73,8 @@ class Supply:
 class Forecast:
     def __init__(self, system: System, surroundings: Surroundings) -> None:
         self.system, self.surroundings, self.laws = system, surroundings, Laws(system.scope)
-        self.settling, self.one_way = surroundings.settling, surroundings.one_way
+        self.one_way = surroundings.one_way
+        self.settling = math.inf if self.one_way else surroundings.settling
         self.outlooks = {name: self._outlooks(each) for name, each in system.components.items()}
         self._clocked = sum(  # units whose future depends on how long ago something happened
             system.counts[name]
@@ -77,6 +84,7 @@ class Forecast:
         for name, component in system.components.items():
             self._foresee(component, self.outlooks[name])
         self.supplies = {name: self._supply(name) for name in system.stocks}
+        self.period = 0.0  # of the pattern in which stops by different calendars meet
         self._await_dates()
 
     @property
@@ -125,18 +133,19 @@ class Forecast:
         return outage + (min(self.value(mode.test.interval), overhaul) + wait) / 2
 
     def _foresee(self, component: Component, outlooks: list[Outlook]) -> None:
-        for each in outlooks:
-            if (each.rate or each.mode.is_planned) and math.isinf(each.outage):
-                self.one_way = f"component {quoted(component.name)} can fail for good"
-            self._wait_for(each.outage if each.rate else 0.0)
         renewal = math.inf
         if work := component.preventive:
             dates = work.calendar
             renewal = self.value(dates.interval) if dates else 1 / outlooks[-1].life.rate
             self._renew(component, outlooks, renewal)
         for each in outlooks:
-            if not work and each.rate:
-                self._wait_for_life(each)
+            if each.rate and math.isinf(each.outage):
+                self.one_way = f"component {quoted(component.name)} can fail for good"
+                self._wait_for(1 / each.rate)
+            elif each.rate:
+                self._wait_for(each.outage)
+                if not work and each.life.law != NONE:
+                    self._wait_for_life(each)
             is_paced = bool(each.life.speed.pace.names) and not component.lifetime
             if each.life.law != NONE and not each.mode.is_planned and (work or is_paced):
                 # A unit that takes over is new, and has only to outlast another's outage.
@@ -149,8 +158,6 @@ class Forecast:
         self.settling = max(self.settling, time)
 
     def _wait_for_life(self, each: Outlook) -> None:
-        if each.life.law == NONE or math.isinf(each.outage):
-            return
         life = 1 / each.life.speed.least
         cycle = life + each.outage
         if sum(self.system.counts.values()) == 1:
@@ -226,7 +233,8 @@ class Forecast:
         schedules = self.system.shared.schedules.values()
         periods |= {exact(each.every) for each in schedules if each.every}
         for pair in combinations(periods, 2):
-            self._wait_for(to_float(common_period(list(pair)) or Fraction(0)))
+            self.period = max(self.period, to_float(common_period(list(pair)) or Fraction(0)))
+        self._wait_for(self.period)
 
 
 def _keeps_time(each: Outlook) -> bool:

@@ -1,8 +1,7 @@
 """What `nearness` needs to know of a plant: each unit's chance of being down, in the state of the
-shelves and of the variables; which outages are slow; and how far the variables have moved."""
+shelves, the variables and the calendar; and which outages are slow."""
 
 import math
-from collections.abc import Collection
 
 import numpy as np
 
@@ -10,9 +9,11 @@ from ctmc.components.structure import Gate, Leaf
 from ctmc.expressions import ONE, Expr, Name, apply, parse, substitute, template
 from ctmc.simulation.plant.forecast import Forecast, Outlook
 from ctmc.simulation.plant.nearness import SLOWNESSES
+from ctmc.simulation.plant.notices import MOST_NOTICES
 
 LARGEST_CHANCE, LEAST_CHANCE = 0.3, 1e-300  # of a unit being down
 _LIKELIEST_STEP = 0.8  # so that each part that is taken brings an empty shelf nearer
+_EACH_NOTICE = 0.3  # a stop counts as so much less likely for each notice that is still to come
 _SLOWEST_PACE = 1e-3  # a unit that cannot fail now may do so when the variables change
 _LEAST_IF_PLANNED = 1e-12  # a unit that is always renewed in time still brings a failure nearer
 
@@ -35,35 +36,32 @@ class Guidance:
         orders = math.log10(self._clipped(outage)) - math.log10(self._usual) + 0.3
         return min(max(math.floor(orders), 0), SLOWNESSES - 1)
 
-    def chances(self, name: str) -> tuple[Expr, Expr]:
-        """That a unit of the component is down, by itself and by common cause. Preventive work
-        has no part in these: a probe cannot hasten it."""
+    def chances(self, name: str, soon: Expr | None) -> tuple[Expr, Expr]:
+        """That a unit of the component is down, by itself and by common cause. `soon` counts the
+        notices of its next overhaul."""
         alone, together, least = [], [], 0.0
+        count, copies = self._system.counts[name], self._system.copies[name]
         for each in self._forecast.outlooks[name]:
-            if each.mode.is_planned:
-                least = _LEAST_IF_PLANNED
-            elif each.rate:
-                beta, count = (
-                    self._forecast.value(each.mode.common_cause),
-                    self._system.counts[name],
-                )
+            least = _LEAST_IF_PLANNED * each.mode.is_planned
+            # A spare that takes over alone is new, and far from its age.
+            can_coincide = each.is_behind_a_clock and (copies > 1 or count == 1)
+            if each.rate and (can_coincide or not each.mode.is_planned):
+                beta = self._forecast.value(each.mode.common_cause)
                 order = self._orders.get(each.mode.stock or "", 1)
                 alone.append(self._chance(each, 1 - beta, 1, order))
                 together += [self._chance(each, beta, count, 1)] if beta else []
-        total = apply("max", apply("+", *alone), parse(least))
-        return substitute(total, {}), substitute(apply("+", *together), {})
-
-    def moved(self, ranges: dict[str, tuple[int, int]], names: Collection[str], most: int) -> Expr:
-        """From 0 to `most`, as these names leave their start."""
-        start, sizes = self._forecast.surroundings.start, self._system.stock_sizes
-        farthest = {f"{stock}_on_order": size + 1 for stock, size in sizes.items()}
-        widest = max(
-            farthest.get(n) or max(ranges[n][1] - start[n], start[n] - ranges[n][0], 1)
-            for n in names
-        )
-        steps = (template("abs(n - start)", n=Name(n), start=start[n]) for n in names)
-        share = parse(min(most / widest, 1))
-        return template("ceil(steps * share)", steps=apply("+", *steps), share=share)
+        total = substitute(apply("max", apply("+", *alone), parse(least)), {})
+        if soon is not None:
+            is_staggered = self._system.components[name].is_staggered
+            total = template(
+                "max(q, q^(1 - share) * (step^(most + 1 - soon))^share) if soon else q",
+                q=total,
+                share=parse(1 / count if is_staggered else 1),  # of the units, that it will stop
+                step=parse(_EACH_NOTICE),
+                most=MOST_NOTICES,
+                soon=soon,
+            )
+        return total, substitute(apply("+", *together), {})
 
     def _chance(self, each: Outlook, share: float, parts: int, order: int) -> Expr:
         """The chance of an empty shelf is shared among the `order` units that then wait."""

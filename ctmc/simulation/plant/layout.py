@@ -60,12 +60,13 @@ class Layout:
 
     def __init__(self, forecast: Forecast, places: dict[str, int], tally: int, rules: int) -> None:
         system = self.system = forecast.system
-        self._forecast, self._places, self._tally = forecast, places, tally
+        self.forecast, self.places, self._tally = forecast, places, tally
         self._value: Callable[..., float] = forecast.value
         self.rows: dict[str, list[Row]] = {name: [] for name in _RECORDS}
         self.outlooks: list[tuple[str, Outlook]] = []  # of each row of the modes
         self.channels = [(r.RULE, rule) for rule in range(rules)]
         self.links: list[int] = []
+        self.setup: Row = {"free_rules": rules, "paces": NONE, "chances": NONE, "moved": NONE}
         self.last_date = 0.0  # by which every calendar has come round
         queued = 0
         for name, served in system.short_crews.items():
@@ -136,7 +137,7 @@ class Layout:
             if isinstance(child, Gate):
                 children.append(~self._gate(child, number))
             else:
-                children.append(self._places[child.name])
+                children.append(self.places[child.name])
                 self.parents[child.name].append(number)
         self.rows["gates"][number].update(first_child=self.listed(children), children=len(children))
         return number
@@ -144,7 +145,7 @@ class Layout:
     def _component(self, component: Component, primary: int) -> None:
         name, system = component.name, self.system
         count, copies = system.counts[name], system.copies[name]
-        banks, outlooks = count if component.is_staggered else 1, self._forecast.outlooks[name]
+        banks, outlooks = count if component.is_staggered else 1, self.forecast.outlooks[name]
         number = self.add(
             "components",
             first_bank=len(self.rows["banks"]),
@@ -153,7 +154,7 @@ class Layout:
             seen=copies,
             intact=count,
             primary=primary,
-            switch_channel=self._channel(r.SWITCHES, self._places[name], component.switch_repair),
+            switch_channel=self._channel(r.SWITCHES, self.places[name], component.switch_repair),
             first_parent=self.listed(self.parents[name]),
             parents=len(self.parents[name]),
             standby=self._value(component.standby),
@@ -227,7 +228,7 @@ class Layout:
                 self.clock(kind, bank["first_mode"] + place, unit=unit)
 
     def _stock(self, name: str) -> None:
-        number, lead = len(self.rows["stocks"]), self._forecast.supplies[name].lead
+        number, lead = len(self.rows["stocks"]), self.forecast.supplies[name].lead
         users = [place for place, mode in enumerate(self.rows["modes"]) if mode["stock"] == number]
         self.add(
             "stocks",
@@ -235,7 +236,7 @@ class Layout:
             law=lead.law,
             channel=self._channel(r.ARRIVES, number, lead.law == NONE),
             first_clock=len(self.rows["clocks"]),
-            tally=self._places[name],
+            tally=self.places[name],
             first_user=self.listed(users),
             users=len(users),
             rate=lead.rate,

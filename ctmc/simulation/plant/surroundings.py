@@ -33,7 +33,7 @@ class Surroundings:
         self._system, self._program = system, program
         self.start = dict(zip(program.names, program.start, strict=True))
         self.settling, self.one_way = 0.0, ""
-        self._away: list[float] = []  # the rates at which the variables leave their start
+        self._away: list[tuple[float, Rule]] = []  # how often each takes the variables further
         left, regained = set[str](), set[str]()
         for rule in rules:
             states = self._states(rule.names | dict(rule.updates).keys())
@@ -49,14 +49,19 @@ class Surroundings:
                 regained |= {name} if is_back.any() or len(weight) > _MOST_STATES else set()
             rates = weight / self._wait(rule)
             self.settling = max(self.settling, 1 / _least(rates[is_nearer], math.inf))
-            self._away += [_least(rates[~is_nearer], 0.0)]
+            self._away.append((_least(rates[~is_nearer], 0.0), rule))
         if stuck := sorted(left - regained):
             self.one_way = f"no rule brings {quoted(stuck[0])} back to its start"
 
     @property
     def spells(self) -> list[tuple[float, float]]:
         """How often the variables leave their start in each way, and about how long for."""
-        return [(rate, self.settling) for rate in self._away if rate]
+        return [(rate, self.settling) for rate, _ in self._away if rate]
+
+    @property
+    def jumps(self) -> list[tuple[float, float]]:
+        """The spells that begin at a date or by a timer."""
+        return [(rate, self.settling) for rate, rule in self._away if rule.event.schedule]
 
     def rate(self, expression: Expr) -> Rate:
         scope = self._system.scope
