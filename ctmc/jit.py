@@ -30,7 +30,8 @@ def kernel(function: Callable[..., Any], allocates: bool = True, inlined: bool =
     options["_nrt"], options["forceinline"] = allocates, inlined
     options["no_cfunc_wrapper"] = True
     if inlined:  # its way in from Python would be one more copy to compile
-        return numba.njit(no_cpython_wrapper=True, **options)(function)
+        options["no_cpython_wrapper"] = True
+        return numba.njit(**options)(function)
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder is writable, so every process compiles for itself

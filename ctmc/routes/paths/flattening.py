@@ -35,7 +35,7 @@ class Flat:
 
     def reward(self, reward: Reward, with_costs: bool) -> Reward:
         """One of the outer model's, and the costs of those within it."""
-        by_copy = {}  # an event that names no copy is that of each
+        by_copy: dict[str, Expr] = {}  # an event that names no copy is that of each
         for event, amount in reward.transitions.items():
             name, dot, rest = event.partition(".")
             by_copy |= {prefix + dot + rest: amount for prefix in self.prefixes.get(name, [name])}
@@ -167,8 +167,10 @@ def _spliced(structure: Expr, copies: Mapping[str, list[Expr]]) -> Expr:
     inputs = inputs_of(node)
     operands = list(node.operands[: len(node.operands) - len(inputs)])
     for each in inputs:
-        is_leaf = isinstance(each, Name)
-        operands += copies.get(each.name, [each]) if is_leaf else [_spliced(each, copies)]
+        if isinstance(each, Name):
+            operands += copies.get(each.name, [each])
+        else:
+            operands.append(_spliced(each, copies))
     return Apply(node.operator, tuple(operands))
 
 

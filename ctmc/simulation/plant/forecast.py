@@ -118,7 +118,7 @@ class Forecast:
 
     def _outage(self, component: Component, mode: Mode, repair: Timing) -> float:
         work = component.preventive
-        overhaul = self.value(work and work.calendar and work.calendar.interval, math.inf)
+        overhaul = self.value(work.calendar.interval) if work and work.calendar else math.inf
         if mode.repair:
             outage = 1 / repair.speed.least if repair.rate else math.inf
             outage += repair.speed.pauses * self.surroundings.settling
@@ -189,7 +189,7 @@ class Forecast:
             return
         lengths = np.array(running) + outages
         cycle = float(np.sum(shares * lengths))
-        wobble = [[self.laws.variation(each.repair.law)] for each in outlooks] * outages
+        wobble = outages * np.array([[self.laws.variation(each.repair.law)] for each in outlooks])
         variance = float(np.sum(shares * ((lengths - cycle) ** 2 + wobble**2)))
         variance += (self.laws.variation(work.life.law) * age) ** 2
         if not any(map(_keeps_time, outlooks)):

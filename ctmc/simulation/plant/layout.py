@@ -11,6 +11,7 @@ from ctmc.components.failures import test_schedules
 from ctmc.components.specification import POLICIES, Component
 from ctmc.components.structure import UP, Gate
 from ctmc.components.system import System
+from ctmc.expressions import ZERO
 from ctmc.simulation.machine import NONE, tree_for
 from ctmc.simulation.plant import records as r
 from ctmc.simulation.plant.forecast import Forecast, Outlook
@@ -213,10 +214,8 @@ class Layout:
         schedules = test_schedules(mode.dates, place, whole["banks"]) if mode.dates else {}
         for label, schedule in schedules.items():
             kind = r.OVERHAUL if mode.is_planned else r.TEST if label == "test" else r.FULL_TEST
-            first, every = map(
-                self.system.scope.exact, filter(None, (*schedule.at, schedule.every))
-            )
-            self.dates(kind, number, first, every)
+            exact = self.system.scope.exact
+            self.dates(kind, number, exact(schedule.at[0]), exact(schedule.every or ZERO))
 
     def _units(self, number: int) -> None:
         bank = self.rows["banks"][number]
