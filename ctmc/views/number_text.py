@@ -50,7 +50,8 @@ def probability_text(found: Estimate, opposite: Estimate) -> str:
             return f"1 - {text}" if text[0].isdigit() else f"1 - ({text})"
         return f"1 - {value_text(rest, max(error, 1e-6))}"
     if opposite.is_approximate:
-        return f"{1 - Decimal(rest):.{min(-math.ceil(math.log10(rest * error or 1e-16)), 16)}f}"
+        known = -math.ceil(math.log10(rest * error or 1e-16))
+        return f"{1 - Decimal(rest):.{min(max(known, -math.floor(math.log10(rest))), 16)}f}"
     return f"{1 - Decimal(rest):.{max(9, 3 - math.floor(math.log10(rest)))}f}"
 
 

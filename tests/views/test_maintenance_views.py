@@ -2,12 +2,15 @@
 
 import math
 import re
+from dataclasses import replace
 
 import pytest
 from scipy.stats import binom, poisson
 
 import ctmc
+from ctmc.measures.estimate import Estimate
 from ctmc.views.horizons import settling_span
+from ctmc.views.number_text import probability_text
 from tests.oracles import close
 
 TRAIN = """
@@ -165,3 +168,8 @@ def test_improvements_keep_capacity_or_are_refused():
         ctmc.improve(model, {"a": 1}, hazard_factor=0.5)
     with pytest.raises(ctmc.ModelError, match="a model of its own"):
         ctmc.improve(ctmc.Model().component("n", model=node()).structure("n"), "n", spare="hot")
+
+
+def test_a_rough_availability_is_not_rounded_to_one():
+    down = replace(Estimate.of(2.9e-6, 0.35), kind="confidence")
+    assert probability_text(Estimate.of(1 - 2.9e-6), down) == "0.999997"
