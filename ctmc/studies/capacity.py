@@ -33,13 +33,13 @@ def capacity_levels(model: Model, time: float | None = None, **options: Unpack[O
             raise ModelError("the levels of capacity are for one time. Ask for each.")
         levels, found = levels_of(inside, time)
     chances = np.where(found.beyond, np.nan, found.value)
+    totals, doubts = _at_least(np.nan_to_num(chances), np.nan_to_num(chances * found.error))
     with np.errstate(all="ignore"):
-        totals = np.nancumsum(chances)
-        errors = np.fmax(found.error, np.nancumsum(chances * found.error) / totals)
+        errors = np.fmax(found.error, doubts / totals)
     columns = {
         "capacity": [to_float(level) for level in levels],
         "probability": chances,
-        "at_least": np.where(totals > 0, np.minimum(totals, 1), np.nan),
+        "at_least": np.where(totals > 0, totals, np.nan),
         "error": [
             np.nan if np.isnan(chance) else error_of(found.method, error)[0]
             for chance, error in zip(chances, errors, strict=True)
@@ -47,6 +47,15 @@ def capacity_levels(model: Model, time: float | None = None, **options: Unpack[O
     }
     kinds = {"error_kind": [found.kind] * len(levels)} if found.is_approximate else {}
     return Table(columns | kinds)
+
+
+def _at_least(chances: np.ndarray, doubts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """With absolute errors. Each is summed over the smaller tail, which is the better known."""
+    both = np.array([chances, doubts])
+    above, below = np.cumsum(both, axis=1), np.zeros_like(both)
+    below[:, :-1] = np.cumsum(both[:, :0:-1], axis=1)[:, ::-1]
+    is_small = above[0] < below[0]
+    return np.where(is_small, above[0], 1 - below[0]), np.where(is_small, above[1], below[1])
 
 
 def full_capacity(inside: Compiled) -> float | None:

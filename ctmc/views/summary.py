@@ -214,7 +214,8 @@ class Summary:
             yield from self._each("Reliability at", "reliability", times, "unreliability")
         for name in self.declared.reward_names:
             if name == COST and self.declared.has_costs:  # they come in lumps, some at fixed dates
-                yield from self._each("Cost up to", f"accumulated_reward:{name}", times)
+                totals = self._each("Cost up to", f"accumulated_reward:{name}", times)
+                yield from (replace(total, is_main=False) for total in totals)
             else:
                 yield from self._each(f"Mean {name} at", f"reward:{name}", times)
         for name in self.declared.all_stocks:

@@ -173,3 +173,8 @@ def test_improvements_keep_capacity_or_are_refused():
 def test_a_rough_availability_is_not_rounded_to_one():
     down = replace(Estimate.of(2.9e-6, 0.35), kind="confidence")
     assert probability_text(Estimate.of(1 - 2.9e-6), down) == "0.999997"
+
+
+def test_a_small_upper_tail_keeps_its_digits(write):
+    table = ctmc.capacity_levels(ctmc.load(write("train.toml", TRAIN)).with_parameters(lam=9e5))
+    close(table["at_least"], binom.sf([2, 1, 0, -1], 3, 0.09 / (9e5 + 0.09)))
