@@ -96,7 +96,10 @@ def sweep_solving(
         with shared_among(_FOR_THE_TABLE):
             outcomes = solve_points(inside, points, [asked], executor)
     more = {name: [each[name] for each in notes] for name in notes[0]}
-    return table_of(points, [asked.text], asked.times, outcomes, more)
+    table = table_of(points, [asked.text], asked.times, outcomes, more)
+    if grid:  # so that a plot shows the value that was found against those that were set
+        table._inputs = table.columns[: len(grid)]
+    return table
 
 
 def _span(

@@ -235,7 +235,7 @@ class _Report:
         )
         caption = (
             "Ellipses are up and grey boxes down; a double outline absorbs. "
-            "Solid arrows are failures, dashed ones repairs, dotted ones scheduled."
+            "Solid arrows are failures, dashed ones repairs, dotted ones scheduled or timed."
         )
         return [
             Part(
