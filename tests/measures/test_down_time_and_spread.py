@@ -103,6 +103,27 @@ def test_the_ways_agree_and_up_time_is_the_complement(chain, ups, limit):
     close(found[0] + chance(~down, 2 - limit), 1, 1e-11)
 
 
+@settings(max_examples=15, deadline=None, derandomize=True)
+@given(stiff_chains(orders=1, most=6), st.integers(1, 5), st.sampled_from([0.01, 0.4, 1.5]))
+def test_inversion_is_within_its_error_of_counting(chain, ups, limit):
+    size, rates = chain
+    down, start = np.arange(size) >= min(ups, size - 1), np.full(size, 1 / size)
+    question = sparse(size, rates), start, down, limit, np.array([0.3, 5])
+    plain = solvers.occupation_exceeds(*question)
+    with preferring("Laplace inversion"):
+        found = solvers.occupation_exceeds(*question)
+    close(found.values, plain.values, np.max(found.error + plain.error))
+
+
+@pytest.mark.parametrize("limit", [8.76, 40])
+def test_failovers_of_a_second_among_repairs_of_minutes_and_hours(limit):
+    rates = {(0, 1): 2e-4, (1, 0): 30, (0, 2): 1e-2, (2, 1): 3600, (1, 3): 1e-3, (3, 0): 0.5}
+    model = graph([(*pair, rate) for pair, rate in rates.items()], [2, 3])
+    found = model.solve(f"downtime_exceeds:{limit}", 8760)
+    assert found.method == "Laplace inversion"
+    close(found.value, by_transform(4, rates, 2, limit, 8760), found.error)
+
+
 def test_a_large_chain_agrees_with_its_lumped_form():
     cube = independent_units([(1e-3, 0.1)] * 11, "FAILED >= 4")
     steps = [(k, k + 1, (11 - k) * 1e-3) for k in range(11)]

@@ -20,7 +20,7 @@ from ctmc.solvers import costs
 from ctmc.solvers.lens import Lens
 from ctmc.solvers.solution import EPSILON, SMALLEST, Solution
 from ctmc.solvers.structure import exit_rates, reachable, restricted
-from ctmc.solvers.transient import counting, poisson
+from ctmc.solvers.transient import counting, inversion, poisson
 
 _FIRST_FLOOR = 1e-32  # enough for answers down to 1e-20 in one pass
 _TRUNCATION = 1e-12
@@ -70,6 +70,11 @@ class _Race:
         self.jumps = (diags_array(1 / pace) @ rates + diags_array(1 - exits / pace)).tocsr()
         self.initial, self.inside = initial, inside
         self.inner, self.outer = inner * limit, outer * rests
+        self._inverting = Offer(
+            inversion.METHOD,
+            inversion.cost(rates, inside, len(rests)),
+            lambda _: inversion.by_inversion(rates, initial, inside, limit, rests),
+        )
 
     def solved(self, floor: float) -> Solution:
         """A total chance of about `floor` may be dropped."""
@@ -81,6 +86,8 @@ class _Race:
                 f"{len(self.inside):,} states, and may take {self.outer.max():.2g} steps while up "
                 f"and {self.inner:.2g} while down. Ask about a shorter time, or simulate."
             ) from None
+        if found.method == inversion.METHOD:
+            return found
         # A decay exp(-x) magnifies rounding x times.
         decay = -np.log(np.clip(found.values.real, SMALLEST, 1.0))
         error = found.error * (2 + decay) + _TRUNCATION / 10 + 4 * EPSILON * self.inner
@@ -110,6 +117,7 @@ class _Race:
                 stepping if levels * len(inside) < _MOST_ENTRIES else math.inf,
                 partial(self._step, levels, steps, floor),
             ),
+            self._inverting,
         ]
 
     def _count_inside(self, levels: int, floor: float, _: float) -> Solution:
