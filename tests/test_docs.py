@@ -7,6 +7,7 @@ compared where the page shows it.
 import doctest
 import re
 import shlex
+import warnings
 from pathlib import Path
 
 import matplotlib
@@ -21,6 +22,16 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
+def chance_of_being_down(model):
+    """Early on, or in the long run where only that is exact."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*replaced by a fit", ctmc.CtmcWarning)
+        try:
+            return model.unavailability(1, method="exact")
+        except ctmc.CtmcWarning:
+            return model.unavailability()
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_and_links(page, cli, tmp_path, monkeypatch):
     matplotlib.use("agg")
@@ -29,7 +40,7 @@ def test_examples_and_links(page, cli, tmp_path, monkeypatch):
     for kind, body in re.findall(r"(?ms)^```(\w+)\n(.*?)^```", text):
         if kind in ("toml", "csv"):
             Path(name := body.split()[1]).write_text(body, "utf-8")
-            assert kind == "csv" or 0 < ctmc.load(name).unavailability(1) < 1
+            assert kind == "csv" or 0 < chance_of_being_down(ctmc.load(name)) < 1
         elif kind == "console":
             for command, shown in re.findall(r"(?m)^\$ ctmc (.*)\n((?:(?!\$ ).*\n)*)", body):
                 printed = cli(*shlex.split(command), raw=True)

@@ -1,7 +1,7 @@
 """Components, their failure modes, their crews and their spare parts, as declared."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ctmc.components.durations import Duration
@@ -63,6 +63,11 @@ class SubModel:
 
     declared: Any
     parameters: Mapping[str, Expr]
+
+    def viewed_as(self, view: Any) -> "SubModel":
+        """`view` was made from the model as solved, which has the outer parameters in it."""
+        view = replace(view, parameters=self.declared.parameters, unset=self.declared.unset)
+        return SubModel(view, self.parameters)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from ctmc.components.specification import CAPACITY
 from ctmc.declaration.declaration import Declaration
 from ctmc.declaration.dependence import Dependence
 from ctmc.errors import listed, quoted
-from ctmc.expressions import ZERO, Name, subexpressions
+from ctmc.expressions import ZERO, Name, subexpressions, to_text
 
 
 def cautions(declared: Declaration, dependence: Dependence) -> Iterator[str]:
@@ -22,12 +22,26 @@ def cautions(declared: Declaration, dependence: Dependence) -> Iterator[str]:
             f"`{key}` overrules the structure in saying when the system is down. {rest}, or "
             f"drop `{key}`."
         )
+    yield from _of_timers(declared)
     yield from _of_components(declared)
     for phase, _ in declared.phases:
         if idle := [name for name in phase.parameters if not dependence.roles(name)]:
             yield (
                 f"phase {quoted(phase.name)} sets {listed(idle)}, which nothing in the model "
                 "uses. Use it in a rate or a condition, or leave it out."
+            )
+
+
+def _of_timers(declared: Declaration) -> Iterator[str]:
+    starts = [(edge.source, edge.event) for edge in declared.edges]
+    starts += [(to_text(rule.guard), rule.event) for rule in declared.rules]
+    alike = Counter((start, e.after) for start, e in starts if e.after and not e.name)
+    for (start, _), count in alike.items():
+        if count > 1:
+            yield (
+                f"{count} timers with no name start together at {quoted(start)}, so they are "
+                "separate clocks, which ring in the order declared. To have one clock choose "
+                "among them by `probability`, give them one name."
             )
 
 

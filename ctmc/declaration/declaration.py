@@ -21,6 +21,7 @@ from ctmc.chain.blueprint import (
     expressions_of,
 )
 from ctmc.components.capacity import capacity_of
+from ctmc.components.durations import TIMER
 from ctmc.components.specification import CAPACITY, COST, Component, Crew, Mode, Stock
 from ctmc.errors import ModelError, located, quoted, unknown
 from ctmc.expressions import ONE, Expr, ExprLike, Name, apply, check_identifier, parse, substitute
@@ -135,6 +136,7 @@ class Declaration:
             bool(self.schedules)
             or any(event.schedule for event in self.events)
             or any(mode.dates for mode in self.modes)
+            or any(mode.repair and mode.repair.distribution == TIMER for mode in self.modes)
             or any(model.has_jumps for model in self.sub_models)
         )
 

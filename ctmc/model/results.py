@@ -160,7 +160,7 @@ def ends_of(measure: str, found: Estimate) -> tuple[np.ndarray, np.ndarray]:
     """The ends of a bound or an interval, within what the measure can be."""
     lower, upper = found.ends() if found.is_approximate else (found.value, found.value)
     name = measure.partition(":")[0].strip()
-    if name.endswith("ability"):
+    if name.endswith("ability") or name == "downtime_exceeds":
         upper = np.minimum(upper, 1)
     if found.is_approximate and not name.endswith("reward") and name in MEASURES:
         lower = np.maximum(lower, 0)

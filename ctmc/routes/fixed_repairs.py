@@ -6,6 +6,7 @@ from ctmc.components.durations import TIMER
 from ctmc.components.specification import Component, Mode
 from ctmc.components.system import System
 from ctmc.declaration.compiled import Compiled
+from ctmc.declaration.declaration import Declaration
 from ctmc.measures.catalogue import MEASURES
 from ctmc.measures.estimate import Estimate
 from ctmc.planning import Offer, choose
@@ -36,19 +37,28 @@ def offer(request: Request) -> Offer[Estimate] | None:
 
 def _with_timers(model: Compiled) -> Compiled | None:
     """None unless that leaves no declared time."""
-    declared, system = model.declared.copied(), model.parts("a timer for each repair")
-    if declared.phases or declared.stopped_when_down or declared.has_jumps:
+    if model.declared.has_jumps:
         return None
+    view = model.viewed(_declared_with_timers(model))
+    return None if view.declared_times else view
+
+
+def _declared_with_timers(model: Compiled) -> Declaration:
+    declared, system = model.declared.copied(), model.system
+    if system is None or declared.phases or declared.stopped_when_down:
+        return declared
     for name, component in declared.components.items():
-        modes = (
+        modes = tuple(
             replace(mode, repair=replace(mode.repair, distribution=TIMER))
             if mode.repair and _is_a_timer(system, component, mode)
             else mode
             for mode in component.modes
         )
-        declared.components[name] = replace(component, modes=tuple(modes))
-    view = model.viewed(declared)
-    return None if view.declared_times else view
+        inner = component.model and component.model.viewed_as(
+            _declared_with_timers(model.inner[name])
+        )
+        declared.components[name] = replace(component, modes=modes, model=inner)
+    return declared
 
 
 def _is_a_timer(system: System, component: Component, mode: Mode) -> bool:

@@ -23,7 +23,7 @@ _WHY_ZERO = (
 def basis(model: Compiled, asked: Question) -> tuple[Compiled, Question]:
     """What to ask in its place."""
     if asked.name == "spurious_trip_rate":
-        view = kept(model, "trips", lambda: model.viewed(trip_view(model.declared)))
+        view = kept(model, "trips", lambda: model.viewed(trip_view(model)))
         return view, question("failure_frequency")
     if asked.name == "sil_high_demand":
         return model, question("pfh")

@@ -48,3 +48,9 @@ def test_a_repair_that_may_be_interrupted_has_no_timer():
     model.component("b", rate=0.01, repair_time=FIXED, crew="c")
     with pytest.raises(ctmc.MeasureError, match="only a fit"):
         model.unavailability(method="exact", tolerance=1e-9)
+
+
+def test_copies_of_such_a_model():
+    outer = ctmc.Model(parameters={"x": 8}).structure("parallel(node)")
+    outer.component("node", model=units(2, 0.01), count=30, parameters={"d": "x"})
+    close(outer.unavailability(), units(2, 0.01).unavailability() ** 30)

@@ -78,3 +78,10 @@ def test_a_missing_answer_fails_the_command(cli, write, tmp_path):
 def test_a_measure_with_no_meaning_is_not_missing(cli, tmp_path):
     ctmc.save(graph([("a", "b", "2 * t")], ["b"]), tmp_path / "ageing.toml")
     assert "no long run" in cli("solve", tmp_path / "ageing.toml")
+
+
+def test_timers_that_look_like_one_clock_are_mentioned():
+    model = ctmc.Model().mark_down("bad").transition("ok", "bad", after=5, probability=0.1)
+    model.transition("ok", "safe", after=5, probability=0.9)
+    with pytest.warns(ctmc.CtmcWarning, match="2 timers with no name start together at 'ok'"):
+        model.unavailability(6, method="simulation", tolerance=0.2)
