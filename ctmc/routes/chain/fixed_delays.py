@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +10,7 @@ from ctmc.chain.chain import Chain
 from ctmc.chain.timers import clocked, possible_moves
 from ctmc.errors import MeasureError, NoChain, RangeError
 from ctmc.measures.estimate import Estimate, checked, weighted
-from ctmc.measures.process import FAILURES, Quantity, StateProcess, Times, indicator
+from ctmc.measures.process import FAILURES, Quantity, StateProcess, Times, as_written, indicator
 from ctmc.routes.chain.constant_rates import with_endless
 from ctmc.solvers.regenerative import moments
 from ctmc.solvers.regenerative.countdowns import Countdowns, countdowns
@@ -85,7 +84,7 @@ class _Evolution:
         return self._by_state(found).capped()
 
     def _at(self, times: np.ndarray, columns: np.ndarray, accumulate: bool) -> Estimate:
-        asked = columns, np.array([Fraction(str(time)) for time in times]), accumulate
+        asked = columns, np.array([as_written(time) for time in times]), accumulate
         return checked(self._renewal.values(*asked), lambda: self._renewal.is_possible(*asked))
 
     def ending_in(self, states: np.ndarray) -> Estimate:

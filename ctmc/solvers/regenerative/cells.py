@@ -8,7 +8,7 @@ and kinks fall on the cells' edges, so panels are shortest just after an edge.
 
 import math
 from fractions import Fraction
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +44,19 @@ class Lattice:
         self.ageing = self._aged(running, np.minimum(self.lags, 1))
         self.to_last_cell = self._aged(running, self.lags - 1)
         self.to_ring = (self.to_last_cell @ self.ageing)[chain.entries]
+
+    @cached_property
+    def ageings(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each delay of several cells: its states, and their ageing over 0, 1, 2... cells."""
+        found = []
+        for lag in np.unique(self.lags[self.lags > 1]):
+            states = np.flatnonzero(self.lags == lag)
+            powers = np.eye(len(states), dtype=self.ageing.dtype)[None]
+            while len(powers) < lag:
+                onward = powers[-1] @ self.ageing[np.ix_(states, states)]
+                powers = np.concatenate([powers, powers[: lag - len(powers)] @ onward])
+            found.append((states, powers))
+        return found
 
     def _aged(self, running: csr_array, cells: np.ndarray) -> np.ndarray:
         """From each state with a clock, where it is after its number of `cells`, if that runs."""

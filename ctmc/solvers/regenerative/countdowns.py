@@ -24,6 +24,7 @@ _MOST_NUMBERS = MOST_SQUARED_STATES**2  # in the rows of all the starts
 _MOST_TERMS, _ENOUGH_TERMS = 180, 24  # of a series: see `Ladder`
 _SPARE_JUMPS = 200  # that uniformisation makes past their mean number, to reach the tails
 _VISITS_PER_CALL = 3e6  # the fixed cost of one transient solution
+_LIFT = 2.0**500  # keeps the tails clear of underflow, which is slow too
 _TAG = 2.0**-64  # a rate that is lost in rounding beside any other effect
 
 
@@ -138,7 +139,7 @@ def _squared(rates: csr_array, sources: np.ndarray) -> Countdowns:
     terms = _ENOUGH_TERMS if 1 << doublings >= size else min(size + _ENOUGH_TERMS, _MOST_TERMS)
     with np.errstate(under="ignore"):
         poisson = np.cumprod(1 / np.arange(1.0, terms + 1)) / math.e
-        rows = (sources[:, None] == np.arange(size)).astype(rates.dtype)
+        rows = (sources[:, None] == np.arange(size)).astype(rates.dtype) * _LIFT
         stays = np.zeros_like(rows)
         for more_jumps in np.cumsum(poisson[::-1])[::-1]:
             stays += more_jumps * rows
@@ -147,7 +148,7 @@ def _squared(rates: csr_array, sources: np.ndarray) -> Countdowns:
             unit = matrix[-1, -1].real  # the ladder's own stand-in for a probability of 1
             if rung < doublings:
                 stays = (stays + stays @ matrix / unit) / 2
-        rings = matrix[sources] / unit
+        rings, stays = matrix[sources] / unit, stays / _LIFT
     # Rounding adds up over the rungs, and a decay exp(-x) magnifies it x times.
     decay = -math.log(np.abs(rings)[np.abs(rings) > SMALLEST].min(initial=1.0))
     return Countdowns(rings, stays, EPSILON * (8 + math.sqrt(size) + doublings) * (2 + decay))

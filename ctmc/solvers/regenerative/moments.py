@@ -27,11 +27,13 @@ def deviation(embedded: Embedded) -> Solution:
     are formed, and the one with the smaller error is kept.
     """
     inside, times = ~embedded.recurrent, embedded.passage
-    remaining = solvers.expected_total(embedded.rates, inside, inside * 1.0)
+    scale = float(abs(times.values.sum()))  # so that products of times stay within range
+    remaining = solvers.expected_total(embedded.rates, inside, inside / scale)
     (lengths, squares), error = embedded.early_moments(2)
     error += float(times.error + remaining.error) + 2 * embedded.error + 4 * EPSILON
-    unit = float(np.abs(remaining.values).max()) or 1.0  # so that squares stay within range
-    lives, delays = remaining.values / unit, embedded.delays / unit
+    longest = float(np.abs(remaining.values).max())
+    lives, unit = remaining.values / longest, scale * longest
+    delays = embedded.delays / unit
     mean, weights = embedded.initial @ lives, times.values
 
     def flows(rates: csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

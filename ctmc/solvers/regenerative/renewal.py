@@ -13,18 +13,19 @@ from ctmc.solvers.regenerative.clocked import ClockedChain, pattern_of
 from ctmc.solvers.regenerative.convolution import Nodes
 from ctmc.solvers.regenerative.marching import March
 from ctmc.solvers.solution import EPSILON, SMALLEST, TOLERANCE, Solution, joined
-from ctmc.solvers.structure import closed_classes, exit_rates, reachable
+from ctmc.solvers.structure import exit_rates, reachable
 from ctmc.solvers.transient.methods import transient_values
 
 METHOD = "Markov renewal"
 _NODES = 12
 _MOST_SPLITS = 6
-_MOST_WORK = 1.5e10  # for one set of panels, in the solvers' visits: some seconds
-_MOST_NUMBERS = 6e7  # in the matrices of all the panels
+_MOST_WORK = 1e10  # for one set of panels, in the solvers' visits: some seconds
+_MOST_NUMBERS = 1.2e8  # in the matrices of all the panels
 _MOST_LISTED_STATES = 5000
 _AIM = TOLERANCE / 10
 _DEEPEST = 60  # octaves past the fastest rate's, for a time just after a cell's edge
 _ROUNDING = 16 * EPSILON  # of one cell
+_MOST_DRIFTING = 20_000  # cells: what rounding does over more shows in the mass, or see `March`
 
 
 class Renewal:
@@ -111,18 +112,22 @@ class Renewal:
             self._columns, self._marches = columns, {}
         places = [divmod(time / length, 1) for time in times]
         cells = sorted({cell for cell, _ in places})
-        counts = np.array([float(cell + 1) for cell, _ in places])[:, None]
+        counts = np.array([float(min(cell + 1, _MOST_DRIFTING)) for cell, _ in places])[:, None]
         jumps = float(np.abs(exit_rates(chain.rates)).max()) * float(length)
         octaves = max(math.ceil(math.log2(jumps)) - 1, 0) if jumps else 0
         nearest = min((share for _, share in places if share), default=1)
         deepest = min(max(math.ceil(-math.log2(nearest)) + 1, octaves), octaves + _DEEPEST)
-        # In one closed class, scaling to a mass of 1 undoes the drift that rounding causes.
-        drifts = closed_classes(pattern_of(chain.rates) + pattern_of(chain.jumps)).any()
-        drift = _ROUNDING * (counts if drifts else np.log2(counts))
+        drift = _ROUNDING * counts
+        if self._march(octaves, 1) is None:
+            raise LimitError(
+                f"with these timers, {chain.size:,} states are too many to follow exactly past "
+                "the first ring. Ask for the long run, or for a measure that simulation gives."
+            )
         best, values, error = None, None, np.ones(1)
         for splits in range(_MOST_SPLITS + 1):
             march = self._march(octaves if splits < 2 else deepest, splits)
-            if march is None or march.cost(cells) > _MOST_WORK:
+            needed = march if splits else self._march(octaves, 1)  # one alone shows no error
+            if march is None or needed is None or needed.cost(cells) > _MOST_WORK:
                 break
             with np.errstate(all="ignore"):
                 found = self._read(march, times, accumulate)
@@ -130,7 +135,7 @@ class Renewal:
                 previous, values = values, found[:, :-1] / mass
                 if previous is None:
                     continue
-                lost = np.abs(mass - 1) / (1 if drifts else counts)
+                lost = np.abs(mass - 1) + march.lost
                 error = np.fmin(_change(previous, values) + lost, 1)
                 rounding = drift + _ROUNDING * (
                     16 + octaves - np.log(np.abs(values).clip(SMALLEST, 1))
@@ -148,12 +153,12 @@ class Renewal:
 
     def _march(self, octaves: int, splits: int) -> March | None:
         """None if it would take too much memory."""
-        chain, levels = self._chain, octaves + splits + self._chain.size.bit_length()
-        sources, panels = len(fed_states(chain)) + len(chain.entries), (octaves + 1) << splits
-        per_level = 2 * _NODES * chain.size * (2 * chain.size + _NODES * sources)
-        if levels * per_level + 2 * panels * chain.size**2 > _MOST_NUMBERS:
-            return None
-        if max(chain.delays) / self._length > _MOST_NUMBERS:
+        size, panels = self._chain.size, (octaves + 1) << splits
+        sources = len(fed_states(self._chain)) + len(self._chain.entries)
+        levels = max(octaves + splits + 2, size.bit_length() + 1)
+        per_level = 2 * _NODES * size * (2 * size + _NODES * sources)
+        lags = float(max(self._chain.delays) / self._length)
+        if levels * per_level + (2 * panels + lags) * size**2 > _MOST_NUMBERS:
             return None
         if (octaves, splits) not in self._marches:
             with np.errstate(under="ignore"):
