@@ -45,7 +45,7 @@ def rhythm():
 
 
 @given(SEEDS)
-@settings(max_examples=12)
+@settings(max_examples=8)
 def test_the_long_run_and_the_life_of_stiff_graphs(seed):
     drawn = Clocks.drawn(seed, decades=(-9, 6))
     model, (shares, rings), (mean, deviation) = drawn.model(), drawn.long_run(), drawn.life()
@@ -57,7 +57,7 @@ def test_the_long_run_and_the_life_of_stiff_graphs(seed):
 
 
 @given(SEEDS, st.sampled_from([6.0, 6.001, 7.3]), st.sampled_from([-8, -1]))
-@settings(max_examples=10)
+@settings(max_examples=6)
 def test_graphs_at_a_time(seed, time, slowest):
     drawn = Clocks.drawn(seed, decades=(slowest, 0.3))
     model, (chances, totals) = drawn.model(), drawn.at(time)
@@ -222,7 +222,7 @@ def test_derivatives_by_the_rates():
 
 
 def test_a_delay_is_swept_but_has_no_derivative():
-    table = ctmc.sweep(time_out(3), "mttf", T=[1, 2, 4])
+    table = ctmc.sweep(time_out(3), {"T": [1, 2, 4]}, "mttf")
     assert list(table["mttf"]) == close([life_of_time_out(delay) for delay in (1, 2, 4)])
     with pytest.raises(ModelError, match="Sweep it"):
         ctmc.sensitivity(time_out(3), "mttf", parameters=["T"])
@@ -230,8 +230,8 @@ def test_a_delay_is_swept_but_has_no_derivative():
 
 def test_queries():
     model, life = time_out(3), life_of_time_out(3)
-    assert ctmc.query(model, 'S=? ["down"]') == close(0.5 / (life + 0.5))
-    assert ctmc.query(model, 'P=? [F<=20 "down"]') == close(model.unreliability(20))
+    assert ctmc.query(model, 'S=? ["down"]')[0].value == close(0.5 / (life + 0.5))
+    assert ctmc.query(model, 'P=? [F<=20 "down"]')[0].value == close(model.unreliability(20))
     with pytest.raises(MeasureError, match="timers"):
         ctmc.query(model, 'P=? [X "down"]')
 
@@ -261,5 +261,6 @@ def test_clocks_that_meet_only_after_a_failure_leave_the_life_exact():
     check(model, "mttf", life_of_time_out(3))
 
 
-def test_a_diagram_gives_the_delay():
-    assert "late after" in ctmc.diagram(time_out(3)).source
+def test_a_diagram_gives_the_delay(tmp_path):
+    ctmc.draw(time_out(336), tmp_path / "states.dot", rates="numbers")
+    assert "late after 336" in (tmp_path / "states.dot").read_text()

@@ -51,7 +51,7 @@ def weighted_stays(chain: ClockedChain, order: int) -> tuple[list[csr_array], fl
     """
     (within, leaks), size, levels = _in_own_time(chain), chain.size, order + 1
     tagging = kron(eye_array(levels, k=1), eye_array(size)) * _TAG
-    tagged = csr_array(kron(eye_array(levels), within) + tagging)
+    tagged = csr_array(kron(eye_array(levels), within) + tagging, dtype=leaks.dtype)
     tagged.eliminate_zeros()
     found = _solved(tagged, np.tile(leaks, levels), chain.entries)
     return [

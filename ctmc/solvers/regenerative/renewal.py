@@ -118,7 +118,7 @@ class Renewal:
         nearest = min((share for _, share in places if share), default=1)
         deepest = min(max(math.ceil(-math.log2(nearest)) + 1, octaves), octaves + _DEEPEST)
         drift = _ROUNDING * counts
-        if self._march(octaves, 1) is None:
+        if self._numbers(octaves, 1) > _MOST_NUMBERS:
             raise LimitError(
                 f"with these timers, {chain.size:,} states are too many to follow exactly past "
                 "the first ring. Ask for the long run, or for a measure that simulation gives."
@@ -151,14 +151,17 @@ class Renewal:
             )
         return best
 
-    def _march(self, octaves: int, splits: int) -> March | None:
-        """None if it would take too much memory."""
+    def _numbers(self, octaves: int, splits: int) -> int:
+        """How many the matrices of such panels hold."""
         size, panels = self._chain.size, (octaves + 1) << splits
         sources = len(fed_states(self._chain)) + len(self._chain.entries)
         levels = max(octaves + splits + 2, size.bit_length() + 1)
-        per_level = 2 * _NODES * size * (2 * size + _NODES * sources)
-        lags = float(max(self._chain.delays) / self._length)
-        if levels * per_level + (2 * panels + lags) * size**2 > _MOST_NUMBERS:
+        return 2 * size * (levels * _NODES * (2 * size + _NODES * sources) + panels * size)
+
+    def _march(self, octaves: int, splits: int) -> March | None:
+        """None if it would take too much memory."""
+        ageings = max(self._chain.delays) / self._length * self._chain.size**2
+        if self._numbers(octaves, splits) + ageings > _MOST_NUMBERS:
             return None
         if (octaves, splits) not in self._marches:
             with np.errstate(under="ignore"):
