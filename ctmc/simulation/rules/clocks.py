@@ -2,19 +2,29 @@
 
 A failure may need a clock to outlast everything that would stop it, which no one event brings
 nearer. So a wait is cut by marks, at even steps of that hazard, and each mark passed is a level
-nearer. Probes then learn to hold out, as they learn any other way to failure.
+nearer. Probes then learn to hold out, as they learn any other way to failure. They look ahead
+only along events, so one that does nothing, the *hint*, shows them the next mark.
 """
 
 import numpy as np
 
 from ctmc.chain.exploration.rated_rules import apply_rule, value_of
 from ctmc.jit import inlined_kernel, inner_kernel
-from ctmc.simulation.machine import NONE
-from ctmc.simulation.rules.records import FIRST_RULE, JUMP, RUNS, RuleMachine, load, rated
+from ctmc.simulation.machine import NONE, set_rate
+from ctmc.simulation.rules.records import (
+    FIRST_RULE,
+    JUMP,
+    LAST_RULE,
+    RUNS,
+    RuleMachine,
+    load,
+    rated,
+)
 
 _TIE = 1e-12  # times that differ by less, relatively, differ only by rounding
 _WIDEST_TIE = 1e-3  # of the shortest delay
 _LATE = 2.0**24  # so many of the shortest delay, and a path with no end sets its time back
+_HINT = 0.1  # of the rate that would stop a clock
 _HAZARD_OF_ALL_MARKS = 48  # the chance of passing them is 1e-21
 
 
@@ -74,10 +84,13 @@ def wind(m: RuleMachine) -> None:
             clock.left = (clock.next - head.now) * clock.stopping
         clock.stopping = 0.0
     _add_stopping_rates(m)
+    hint, section = 0.0, m.sections[head.phase]
     for timer in range(len(m.clocks)):
         clock = m.clocks[timer]
         is_marked = clock.stopping > 0 and clock.marks < m.most_marks
         clock.next = head.now + clock.left / clock.stopping if is_marked else np.inf
+        hint = max(hint, _HINT * clock.stopping * (clock.next < clock.due))
+    set_rate(m.rates, section[LAST_RULE] - section[FIRST_RULE], hint)
 
 
 @inlined_kernel

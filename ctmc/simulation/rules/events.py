@@ -127,6 +127,8 @@ def happen(m: RuleMachine, channel: int, random: Any) -> None:
         rule = _outcome(m, channel if channel >= 0 else pick(m.rates, random.random()))
     elif channel >= 0:
         rule = m.sections[head.phase, FIRST_RULE] + channel
+        if rule == m.sections[head.phase, LAST_RULE]:  # the clocks' hint
+            return
         if m.true_rates[rule] != NONE:  # thinning: Lewis and Shedler (1979)
             rate = value_of(m.routines, m.code, m.registers, m.true_rates[rule])
             bound = m.rates[len(m.rates) // 2 + channel]
@@ -205,6 +207,12 @@ def cells_after(m: RuleMachine, cells: np.ndarray) -> None:
     for channel in range(len(cells)):
         if m.rates[half + channel]:
             cells[channel] = _cell_after(m, section, channel)
+    hint, depths = (
+        m.sections[section, LAST_RULE] - m.sections[section, FIRST_RULE],
+        m.head[0].depths,
+    )
+    if m.most_marks and m.ringing[0] == NONE and m.rates[half + hint] and cells[hint] >= 2 * depths:
+        cells[hint] -= depths
 
 
 @inner_kernel
