@@ -24,7 +24,7 @@ from ctmc.simulation.rules.records import (
 _TIE = 1e-12  # times that differ by less, relatively, differ only by rounding
 _WIDEST_TIE = 1e-3  # of the shortest delay
 _LATE = 2.0**24  # so many of the shortest delay, and a path with no end sets its time back
-_HINT = 0.1  # of the rate that would stop a clock
+_HINT = 0.01  # of the rate that would stop a clock; more would waste the probes that take it
 _HAZARD_OF_ALL_MARKS = 48  # the chance of passing them is 1e-21
 
 
@@ -99,7 +99,7 @@ def _set_time_back(m: RuleMachine) -> None:
     head = m.head[0]
     if m.is_ageless and head.now > _LATE * m.shortest and (head.period or next_date(m) == np.inf):
         shift = head.turn * head.period if head.period else head.now
-        head.now, head.turn = head.now - shift, 0
+        head.now, head.set_back, head.turn = head.now - shift, head.set_back + shift, 0
         for timer in range(len(m.clocks)):
             m.clocks[timer].due -= shift
             m.clocks[timer].next -= shift
