@@ -26,7 +26,7 @@ def basis(model: Compiled, asked: Question) -> tuple[Compiled, Question]:
         view = kept(model, "trips", lambda: model.viewed(trip_view(model)))
         return view, question("failure_frequency")
     if asked.name == "sil_high_demand":
-        return model, question("pfh")
+        return model, question("failure_frequency")
     return model, question("pfd_avg", asked.times)
 
 

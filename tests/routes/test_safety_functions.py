@@ -174,8 +174,9 @@ def test_a_function_that_ends_up_failed_has_no_band_of_pfh():
     model = ctmc.Model().component("a", modes=modes).structure("a")
     with pytest.raises(ctmc.MeasureError, match="failed for good"):
         model.sil_high_demand()
-    with pytest.warns(ctmc.CtmcWarning, match="spurious_trip_rate is 0"):
-        model.spurious_trip_rate()
+    for measure in ("pfh", "spurious_trip_rate"):
+        with pytest.warns(ctmc.CtmcWarning, match=f"{measure} is 0"):
+            model.solve(measure)
     assert (model.sil(), model.sil(10_000)) == (0, 2)
 
 
