@@ -86,6 +86,15 @@ class Laws:
         self._added(int(kind), scale, form)
         return first
 
+    def with_notices(self, law: int, leads: list[float]) -> int:
+        """The same fixed time, with a window that ends so long before it does for each lead."""
+        kind, scale, form = self.rows[law]
+        first = len(self.rows)
+        for lead in leads:
+            self._added(WINDOW, scale - lead, 0.0)
+        self._added(int(kind), scale, form)
+        return first
+
     def chance_by(self, law: int, ages: np.ndarray) -> np.ndarray:
         """That the time has ended by each age; roughly, for phases and for a unit with a spare."""
         kind, scale, form = self.rows[law]

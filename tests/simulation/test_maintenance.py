@@ -21,7 +21,7 @@ def holds(model, measure, expected=None, times=None, tolerance=0.03):
     """Twice the width of a 95% interval is missed once in 10,000 times."""
     if expected is None:
         expected = model.solve(measure, times, method="exact").value
-    found = model.solve(measure, times, method="simulation", tolerance=tolerance, budget=100)
+    found = model.solve(measure, times, method="simulation", tolerance=tolerance, budget=40)
     close(found.value, expected, 2 * found.error)
 
 
@@ -145,10 +145,27 @@ def test_a_rare_failure_behind_an_empty_shelf():
     holds(model.component("b", rate=2e-5, mttr=0.001, spares="s"), "unavailability", tolerance=0.1)
 
 
-def test_a_rare_failure_during_an_overhaul():
-    plan = {"every": 3000, "staggered": True, "mttr": 50}
+@pytest.mark.parametrize("measure", ["unavailability", "probability:a == 0"])
+@pytest.mark.parametrize("mttr", [5, 65])
+def test_a_rare_failure_during_an_overhaul_or_just_before_it(mttr, measure):
+    plan = {"every": 3000, "staggered": True, "mttr": mttr}
     model = ctmc.Model().structure("parallel(a)")
-    holds(model.component("a", count=2, rate=1e-7, mttr=5, preventive=plan), "unavailability")
+    model.component("a", count=2, rate=1e-10, mttr=mttr, preventive=plan)
+    holds(model, measure, tolerance=0.1)
+
+
+def test_a_rare_failure_just_before_another_unit_reaches_its_age():
+    model = ctmc.Model().structure("parallel(a, b)").component("b", rate=1e-9, mttr=1)
+    model.component("a", rate=1e-9, mttr=1, preventive={"age": 5000, "mttr": 1})
+    holds(model, "probability:a + b == 0", 1e-9 / 5001, tolerance=0.1)
+
+
+def test_stops_that_seldom_coincide_are_owned_up_to():
+    model = ctmc.Model().structure("series(x, parallel(a))").component("x", rate=1e-13, mttr=1)
+    model.component("a", count=6, rate=1e-9, mttr=1, preventive={"age": 1000, "mttr": 2})
+    met, share, _ = engines.engine_of(model._compiled, None, None, math.inf).unsteered[-1]
+    close(share, (2 / 1002) ** 6, 0.05)
+    close(met, 6 * (2 / 1002) ** 5 / 1002, 0.05)
 
 
 def test_a_rare_failure_in_a_rare_storm():

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from ctmc.components.failures import test_schedules
-from ctmc.components.specification import POLICIES, Component
+from ctmc.components.specification import POLICIES, Component, Mode
 from ctmc.components.structure import UP, Gate
 from ctmc.components.system import System
 from ctmc.expressions import ZERO
 from ctmc.simulation.machine import NONE, tree_for
 from ctmc.simulation.plant import records as r
 from ctmc.simulation.plant.forecast import Forecast, Outlook
+from ctmc.simulation.plant.notices import MOST_NOTICES
 
 Row = dict[str, Any]
 _WHOLE = 2**32  # dates in parts this small are exact for a million turns
@@ -31,6 +32,7 @@ _RECORDS = {
 # Of clocks that are due at one instant, those that bring a unit back ring first.
 _RINGING_ORDER = {r.REPAIR: 0, r.DELIVERY: 0, r.JUMP: 2, r.TIMER: 3, r.LIFE: 3}
 _DATE = 1
+_TALLIES, _SOON = ("", "_hidden", "_missed"), ".soon"
 
 
 def tallies_of(system: System) -> dict[str, int]:
@@ -39,16 +41,21 @@ def tallies_of(system: System) -> dict[str, int]:
     tallies: dict[str, int] = {}
     for name, component in system.components.items():
         banks = system.counts[name] if component.is_staggered else 1
-        modes = [(mode.name, bool(mode.stock)) for mode in component.modes] or [("failed", False)]
+        modes = [(mode.name, _tallies(mode)) for mode in component.modes] or [("failed", _TALLIES)]
         for place in range(banks):
             label = f"{name}{place + 1}" if component.is_staggered else name
-            for mode, has_stock in modes:
-                for kind in ("", "_hidden", "_missed", "_awaiting_part")[: 3 + has_stock]:
+            for mode, kinds in modes:
+                for kind in kinds:
                     tally = f"{label}_{mode}{kind}"
                     is_taken = tally in tallies or tally in system.components
                     is_taken = is_taken or tally in system.stocks or tally in system.variables
-                    tallies[tally + "'" * len(tallies) * is_taken] = system.counts[name] // banks
+                    most = MOST_NOTICES if kind == _SOON else system.counts[name] // banks
+                    tallies[tally + "'" * len(tallies) * is_taken] = most
     return tallies
+
+
+def _tallies(mode: Mode) -> tuple[str, ...]:
+    return _TALLIES + ("_awaiting_part",) * bool(mode.stock) + (_SOON,) * mode.is_planned
 
 
 def most_on_order(system: System, stock: str) -> int:
@@ -210,7 +217,7 @@ class Layout:
             pace=1.0,
             repair_pace=1.0,
         )
-        self._tally += 3 + bool(mode.stock)
+        self._tally += len(_tallies(mode))
         schedules = test_schedules(mode.dates, place, whole["banks"]) if mode.dates else {}
         for label, schedule in schedules.items():
             kind = r.OVERHAUL if mode.is_planned else r.TEST if label == "test" else r.FULL_TEST

@@ -4,15 +4,17 @@ import math
 from typing import Any
 
 from ctmc.chain.exploration.rated_rules import RuleWriter
-from ctmc.expressions import Expr, Name, apply, evaluate, parse, template
+from ctmc.expressions import ZERO, Expr, Name, apply, evaluate, parse, template
 from ctmc.simulation.distance import CELLS, levels_for
 from ctmc.simulation.machine import NONE, Engine
 from ctmc.simulation.plant import nearness
 from ctmc.simulation.plant.guidance import LARGEST_CHANCE, LEAST_CHANCE, Guidance
 from ctmc.simulation.plant.layout import Layout
-from ctmc.simulation.plant.notices import MOST_NOTICES, notice_names
+from ctmc.simulation.plant.notices import MOST_NOTICES, has_long_outages, notice_names
+from ctmc.simulation.plant.records import NOTICE_TALLY
 
 _LEVELS, _LEVELS_IF_MOVING = 64, 32  # the rest of the cells are depths
+_STOPPED = MOST_NOTICES + nearness.SLOWNESSES  # so that no failure shares a planned stop's depth
 
 
 def write_levels(
@@ -43,7 +45,11 @@ def write_levels(
         moving += [
             (Name(f"{name}_on_order"), size + 1) for name, size in system.stock_sizes.items()
         ]
-        moving += [(soon, MOST_NOTICES) for soon in _notices_given(layout, writer).values()]
+        for name, (stopped, soon) in _stops(layout, writer).items():
+            # Looking ahead to the end of a stop changes what the structure sees, but no tally.
+            lacks = template("n < copies", n=Name(name), copies=system.copies[name])
+            is_out = apply("and", stopped, lacks)
+            moving.append((apply("if", is_out, parse(_STOPPED), soon), _STOPPED))
         farthest = float(evaluate(distance, start))
         fields = levels_for(farthest)
         if moving and fields["levels"] > _LEVELS_IF_MOVING:
@@ -64,22 +70,38 @@ def scale_levels(engine: Engine) -> None:
     head["level_scale"] = (head["levels"] - 1) / -math.log(chance)
 
 
-def _notices_given(layout: Layout, writer: RuleWriter) -> dict[str, Expr]:
-    """For each component that has notices. They lapse as soon as the stop has begun."""
-    stopped: dict[str, list[Expr]] = {name: [] for name in layout.system.components}
+def _stops(layout: Layout, writer: RuleWriter) -> dict[str, tuple[Expr, Expr]]:
+    """For each component that preventive work stops: how many of its units are stopped, and how
+    many notices of the next stop have been given."""
+    names, dated = writer.program.names, notice_names(layout.system)
+    tallies: dict[str, list[int]] = {}
     for row, (name, outlook) in zip(layout.rows["modes"], layout.outlooks, strict=True):
-        stopped[name] += [Name(writer.program.names[row["tally"]])] * outlook.mode.is_planned
+        if outlook.mode.is_planned and outlook.mode.repair:
+            tallies.setdefault(name, []).append(row["tally"])
     return {
-        name: template(
-            "0 if stopped else soon", stopped=apply("+", *stopped[name]), soon=Name(soon)
+        name: (
+            apply("+", *(Name(names[place]) for place in places)),
+            Name(dated[name])
+            if name in dated
+            else apply("max", ZERO, *(Name(names[place + NOTICE_TALLY]) for place in places)),
         )
-        for name, soon in notice_names(layout.system).items()
+        for name, places in tallies.items()
     }
 
 
 def _write_chances(layout: Layout, writer: RuleWriter, guidance: Guidance) -> None:
     system, rows = layout.system, layout.rows
-    soon = _notices_given(layout, writer)
+    dated = notice_names(system)
+    soon = {
+        name: template(
+            "0 if stopped else max(soon, always)",
+            stopped=stopped,
+            soon=given,
+            always=int(has_long_outages(layout.forecast, name)),
+        )
+        for name, (stopped, given) in _stops(layout, writer).items()
+        if name in dated
+    }
     chances = {name: guidance.chances(name, soon.get(name)) for name in system.components}
     reads = {name: alone.names | together.names for name, (alone, together) in chances.items()}
     routines = []

@@ -1,10 +1,11 @@
-"""Notice of the stops that the calendar will bring, for steering.
+"""Notice of the stops that preventive work will bring, for steering.
 
 A unit that fails just before another's overhaul is as near to a failure as one that fails during
 it, but no cell would show that. So a variable of each such component counts down to its dates.
 """
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 from ctmc.chain.blueprint import Event, Rule, Schedule
@@ -26,9 +27,7 @@ def notice_names(system: System) -> dict[str, str]:
 
 def notices(forecast: Forecast) -> tuple[list[Rule], dict[str, Schedule]]:
     system, rules, schedules = forecast.system, [], {}
-    failures = (o for each in forecast.outlooks.values() for o in each if not o.mode.is_planned)
-    outages = [each.outage for each in failures if each.rate and each.outage]
-    outages += [each.wait for each in forecast.supplies.values() if each.demand]
+    outages = _outages(forecast)
     for name, variable in notice_names(system).items():
         work = system.components[name].preventive
         assert work is not None
@@ -42,6 +41,29 @@ def notices(forecast: Forecast) -> tuple[list[Rule], dict[str, Schedule]]:
             schedules[clock] = Schedule((Number(date),), Number(gap))
             rules.append(Rule(Event("", ONE, clock), ONE, ((variable, number(stage)),)))
     return rules, schedules
+
+
+def give_notice_of_ages(forecast: Forecast) -> None:
+    """Where no structure says how likely a stop by age is, its clock must count down too."""
+    outages = _outages(forecast)
+    for work in (outlooks[-1] for outlooks in forecast.outlooks.values()):
+        if work.mode.is_planned and work.mode.repair and work.mode.life.is_declared:
+            law = forecast.laws.with_notices(work.life.law, _leads(outages, 1 / work.life.rate))
+            work.life = replace(work.life, law=law)
+
+
+def has_long_outages(forecast: Forecast, name: str) -> bool:
+    """Whether a failure at any time may well last until the component's next stop."""
+    system = forecast.system
+    turns = system.counts[name] if system.components[name].is_staggered else 1
+    gap = 1 / forecast.outlooks[name][-1].rate / turns
+    return any(_OUTAGES_AHEAD * outage >= gap / 2 for outage in _outages(forecast))
+
+
+def _outages(forecast: Forecast) -> list[float]:
+    failures = (o for each in forecast.outlooks.values() for o in each if not o.mode.is_planned)
+    outages = [each.outage for each in failures if each.rate and each.outage]
+    return outages + [each.wait for each in forecast.supplies.values() if each.demand]
 
 
 def _leads(outages: list[float], gap: float) -> list[float]:

@@ -51,6 +51,7 @@ SETUP = record(
 
 RUNNING, WAITING, QUEUED, IN_REPAIR, HIDDEN, MISSED, LACKS_PART = range(7)  # a unit's status
 KNOWN_TALLY, HIDDEN_TALLY, MISSED_TALLY, LACKING_TALLY = range(4)
+NOTICE_TALLY = LACKING_TALLY  # preventive work needs no part, and counts its notices there
 ON_FAIL, ON_COMMON, ON_REPAIR, ON_TEST, ON_FULL_TEST, ON_RENEWAL = range(6)  # a mode's amounts
 REPAIR, DELIVERY, LIFE, TIMER, TEST, FULL_TEST, OVERHAUL, JUMP = range(8)  # kinds of clock
 FAILS, FAILS_IDLE, FAIL_TOGETHER, IS_REPAIRED, SWITCHES, ARRIVES, RULE = range(7)  # of channel

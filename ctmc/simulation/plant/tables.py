@@ -23,7 +23,8 @@ from ctmc.simulation.plant.forecast import Forecast, Outlook
 from ctmc.simulation.plant.guidance import Guidance
 from ctmc.simulation.plant.layout import Layout, as_array, most_on_order, tallies_of
 from ctmc.simulation.plant.levels import scale_levels, write_levels
-from ctmc.simulation.plant.notices import MOST_NOTICES, notice_names
+from ctmc.simulation.plant.notices import MOST_NOTICES, give_notice_of_ages, notice_names
+from ctmc.simulation.plant.overlaps import unsteered
 from ctmc.simulation.plant.own_rules import own_rules, write_rules
 from ctmc.simulation.plant.surroundings import Surroundings
 
@@ -71,6 +72,8 @@ class _Tables:
         self.unpaid -= {rule.event.name for rule in system.shared.environment.rules}
         surroundings = Surroundings(system, program, [rule for rule, _ in self.rules])
         self.forecast = Forecast(system, surroundings)
+        if asked.target is not None:
+            give_notice_of_ages(self.forecast)
         free = sum(rule.event.schedule is None for rule, _ in self.rules)
         self.layout = Layout(self.forecast, self.places, len(program.names) - len(tallies), free)
         self.setup = self.layout.setup
@@ -117,6 +120,7 @@ class _Tables:
             hides_failures=asked.target is None
             and any(each.is_behind_a_clock for each in outlooks),
             tails=forecast.laws.heavy_tails(slow) + pattern * math.isinf(asked.horizon),
+            unsteered=unsteered(forecast, asked.target.names if asked.target else None),
             explain=partial(_explain, self.writer, self.paces),
         )
         if distance is None:

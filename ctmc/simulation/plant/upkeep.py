@@ -46,7 +46,7 @@ def _recount(plant: Plant, number: int) -> None:
 def _run_lives(plant: Plant, bank: Any, place: int, speed: float, unaware: float) -> float:
     """Run one life of each running unit at `speed`; and of one whose failure is hidden, at the
     speed `unaware`. Returns the sum of the bounds on the hazards of those in a window."""
-    bounds = 0.0
+    mode, bounds, notices = plant.modes[bank.first_mode + place], 0.0, 0
     for unit in plant.units[bank.first_unit : bank.first_unit + bank.units]:
         clock, own = unit.first_clock + place, speed * (unit.status == r.RUNNING)
         if unit.status == r.HIDDEN or unit.status == r.MISSED:
@@ -54,6 +54,9 @@ def _run_lives(plant: Plant, bank: Any, place: int, speed: float, unaware: float
         set_speed(plant.clocks, plant.soonest, clock, own, plant.head[0].now)
         if is_window(plant.laws, plant.clocks[clock].law):
             bounds += own * plant.laws[plant.clocks[clock].law, BOUND]
+        notices = max(notices, plant.clocks[clock].law - mode.life if own else 0)
+    if mode.is_planned:
+        plant.values[mode.tally + r.NOTICE_TALLY] = notices
     return bounds
 
 
