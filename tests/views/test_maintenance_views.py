@@ -67,9 +67,11 @@ def test_the_summary_says_how_often_a_stock_is_empty(cli, write):
 
 
 def test_a_safety_function_has_its_figures_by_name(cli, tmp_path):
-    page = tmp_path / "report.html"
-    cli("report", "safety_2oo3", "-o", page)
-    for text in (cli("solve", "safety_2oo3"), page.read_text("utf-8")):
+    page, model = tmp_path / "report.html", tmp_path / "channel.toml"
+    keys = 'rate = 1e-6, test_interval = 8760, effect = "dangerous"'
+    model.write_text(f'structure = "a"\ncomponents.a = {{ {keys} }}')
+    cli("report", model, "-o", page)
+    for text in (cli("solve", model), page.read_text("utf-8")):
         for name in ("PFDavg", "PFH", "Risk reduction factor", "SIL, low", "Spurious trip rate"):
             assert name in text
         assert "Mean up time" not in text
