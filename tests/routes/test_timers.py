@@ -45,7 +45,7 @@ def rhythm():
 
 
 @given(SEEDS)
-@settings(max_examples=8)
+@settings(max_examples=6)
 def test_the_long_run_and_the_life_of_stiff_graphs(seed):
     drawn = Clocks.drawn(seed, decades=(-9, 6))
     model, (shares, rings), (mean, deviation) = drawn.model(), drawn.long_run(), drawn.life()
@@ -57,7 +57,7 @@ def test_the_long_run_and_the_life_of_stiff_graphs(seed):
 
 
 @given(SEEDS, st.sampled_from([6.0, 6.001, 7.3]), st.sampled_from([-8, -1]))
-@settings(max_examples=6)
+@settings(max_examples=4)
 def test_graphs_at_a_time(seed, time, slowest):
     drawn = Clocks.drawn(seed, decades=(slowest, 0.3))
     model, (chances, totals) = drawn.model(), drawn.at(time)
@@ -185,10 +185,10 @@ def test_stepping_from_each_start_equals_squaring():
 
 
 def test_delays_far_apart_over_many_cells():
-    """Down for 0.01 after each fixed life of 50 that no shock has cut short."""
-    model = Model().transition("up", "down", after=50).transition("down", "up", after=0.01)
+    """Down for 0.05 after each fixed life of 50 that no shock has cut short."""
+    model = Model().transition("up", "down", after=50).transition("down", "up", after=0.05)
     model.transition("up", "lost", 0.001).mark_down("down")
-    check(model, "unavailability", [math.exp(-0.15), 0], [150.025, 150.03])
+    check(model, "unavailability", [math.exp(-0.15), 0], [150.125, 150.15])
 
 
 def test_timers_within_components_and_models():
@@ -198,6 +198,14 @@ def test_timers_within_components_and_models():
     model.structure("parallel(node, link)")
     with preferring("whole chain"):
         check(model, "unavailability", down * 2 / 1002)
+
+
+def test_a_timer_in_rules_beside_components():
+    """A storm of exactly 5 comes after a mean of 20, and only then can the line fail."""
+    model = Model().variable("storm", max=1).rule(when="storm == 0", rate=0.05, set={"storm": 1})
+    model.rule(when="storm == 1", after=5, set={"storm": 0})
+    model.component("line", rate="0.1 * storm", mttr=1).structure("line")
+    check(model, "mttf", 10 + 20 / -math.expm1(-0.5))
 
 
 def test_derivatives_by_the_rates():

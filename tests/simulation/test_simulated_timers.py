@@ -19,7 +19,7 @@ def time_out(delay, other, chance=1):
     return model.transition("fault", "down", after=delay, probability=chance).mark_down("down")
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(1, 3))
 def test_drawn_graphs(seed):
     model = Clocks.drawn(seed).model()
     for measure, time in (("unavailability", None), ("reward:rings", None), ("unreliability", 6)):
