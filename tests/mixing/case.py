@@ -4,17 +4,20 @@ import math
 import random
 import signal
 import warnings
-from contextlib import contextmanager
-from functools import cached_property
+from contextlib import contextmanager, suppress
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import tomli_w
 
 import ctmc
+from ctmc.effort import applying
 from ctmc.planning import preferring
 from tests.mixing.drawing import draw
+from tests.mixing.plain_apart import Apart
 from tests.mixing.plain_chain import REWARD
 from tests.mixing.plain_course import OutOfReach
+from tests.mixing.plain_forms import TRIPS
 from tests.mixing.plain_language import names_in
 from tests.mixing.plain_solve import Plain, many_digits
 
@@ -34,11 +37,14 @@ AT_TIMES = (
 # Each question about a model with `t` is slow, so it gets these and one of the others.
 ALWAYS_WITH_T = ("interval_unavailability", "unreliability", f"accumulated_reward:{REWARD}")
 LONG_RUN = ("availability", "unavailability", "failure_frequency", "mdt", f"reward:{REWARD}")
-LIFETIME = ("mttf", "failure_probability")
+SPREAD, EXCEEDS = "time_to_failure_sd", "downtime_exceeds"
+LIFETIME = ("mttf", "failure_probability", SPREAD)
 FRACTILE = "fractile:0.9"
+NARROW_SPREAD = 0.1  # over the mean
+WITH_FIXED_TIMES = {"exact age in a plant", "fixed lead time", "fixed repair", "units apart"}
 LONGEST_LIFE_IN_PERIODS = 1
 # Of processor time, for one question. It leaves room for compiling the toolkit's loops.
-PATIENCE_SECONDS = 60
+PATIENCE_SECONDS = 120
 
 
 class Question(NamedTuple):
@@ -47,7 +53,7 @@ class Question(NamedTuple):
 
     @property
     def is_long_run(self):
-        return self.times is None and self.measure in LONG_RUN
+        return self.times is None and self.measure not in (*LIFETIME, FRACTILE)
 
     @property
     def is_transient(self):
@@ -57,17 +63,37 @@ class Question(NamedTuple):
         return f"{self.measure} at {self.times}" if self.times else self.measure
 
 
+def case_of(seed, folder):
+    return (CaseApart if "units apart" in draw(seed).features else Case)(seed, folder)
+
+
 class Case:
     """Checks add what they find wrong to `faults`, so that one report shows it all."""
 
     def __init__(self, seed, folder):
         self.seed, self.draft, self.folder = seed, draw(seed), folder
         self.content = self.draft.content
-        self.plain = Plain(self.content, self.draft.shapes)
-        self.is_constant = self.plain.chain.lead_in == 0 and not self.plain.chain.ages
+        self.plain = _plain(seed)
         self.has_t = bool(self.draft.shapes.switches or self.draft.shapes.curves)
         self.random = random.Random(seed)
         self.faults, self.methods = [], set()
+
+    @property
+    def is_constant(self):
+        return not (self.plain.chain.lead_in or self.plain.chain.ages or self.has_clocks)
+
+    @property
+    def has_clocks(self):
+        return bool(self.plain.chain.clocks)
+
+    @property
+    def has_chain(self):
+        """Whether the toolkit has one that is no fit."""
+        return not self.draft.features & WITH_FIXED_TIMES
+
+    def may_be_simulated(self, question):
+        """Whether the manual leaves the exact routes free to decline."""
+        return not self.has_chain
 
     def some(self, choices, most):
         return self.random.sample(choices, min(len(choices), most))
@@ -83,15 +109,25 @@ class Case:
         )
 
     def model(self, **parameters):
-        """A fresh model, which has kept no solution, from the very text that a report shows."""
-        path = self.folder / "model.toml"
-        path.write_text(tomli_w.dumps(self._content_with(parameters)))
-        return ctmc.load(path)
+        """A fresh model, which has kept no solution, from the text that a report shows."""
+        return ctmc.load(self.folder / self._written(self._content_with(parameters), "model"))
+
+    def _written(self, content, stem):
+        """Returns the file's name. For most seeds, inner models get files of their own."""
+        for name, part in content.get("components", {}).items():
+            if "model" in part and self.seed % 3:
+                apart = part | {"model": self._written(part["model"], f"{stem}_{name}")}
+                content = content | {"components": content["components"] | {name: apart}}
+        (self.folder / f"{stem}.toml").write_text(tomli_w.dumps(content))
+        return f"{stem}.toml"
 
     @cached_property
     def questions(self):
         late = () if self.draft.time_shape else (LONG_AFTER, *self.draft.late_times)
         lifetime = () if self._outlasts_the_limits() else (*LIFETIME, FRACTILE)
+        # The plain solve follows timers for a few delays only.
+        if self.has_clocks and not self._fails_early():
+            lifetime = LIFETIME
         timed = AT_TIMES
         if self.has_t:
             timed = (*ALWAYS_WITH_T, *self.some([m for m in timed if m not in ALWAYS_WITH_T], 1))
@@ -99,11 +135,38 @@ class Case:
             *(Question(measure, self.draft.times) for measure in timed),
             *(Question(m, (time,)) for m in ("unavailability", "reliability") for time in late),
             *(Question(measure) for measure in (*LONG_RUN, *lifetime)),
+            *self._own_questions(),
         ]
+
+    @cached_property
+    def totals(self):
+        """The measures that only this model's costs, capacities, stocks and safe failures give."""
+        totals = [total for total in self.plain.totals if total not in LONG_RUN]
+        for name, condition in self.content.get("labels", {}).items():
+            if self.seed % 4 < 2:
+                totals[totals.index(f"probability:{name}")] = f"probability:{condition}"
+        return [total for total in totals if total != TRIPS or _has_trip_rate(self.content)]
+
+    def _own_questions(self):
+        times = self.draft.times
+        for total in self.totals:
+            yield Question(total)
+            if total == TRIPS:
+                yield Question(self.random.choice(("pfd_avg", "risk_reduction_factor")))
+            else:
+                is_summed = total.startswith("reward") and self.random.random() < 0.5
+                yield Question("accumulated_" * is_summed + total, times)
+        if self.is_constant:
+            yield Question(f"{EXCEEDS}:{self.random.choice((0, 0.05, 2))}", times[:2])
 
     def is_marched_to_the_end(self, question):
         """Whether the answer takes many steps through repeating rates, whichever way is forced."""
         return self.draft.is_brisk and self.plain.chain.period and question.times is None
+
+    def _fails_early(self):
+        with suppress(OutOfReach):
+            return self.plain.value("unreliability", self.draft.times[-1]) > 0.1
+        return False
 
     def _outlasts_the_limits(self):
         """The manual limits the steps with rates in `t`, and a repeating calendar has no last one."""
@@ -116,35 +179,62 @@ class Case:
     def asking(self, label, way, question=None, points=({},)):
         """Put a question by `way`, and note what it raises. `points` are the parameters' values."""
         label = f"{label}, by {way}"
+        # A question that no exact route takes would be simulated for a minute.
+        exactly = applying({"method": "exact"} if self.has_clocks else {})
         try:
-            with warnings.catch_warnings(), preferring(way), _patience():
+            with warnings.catch_warnings(), preferring(way), exactly, _patience():
                 warnings.simplefilter("error", ctmc.CtmcWarning)
-                # The warnings that can be due to a drawn model.
-                if "transitions" in self.content and any(map(self._has_state_cut_off, points)):
-                    warnings.filterwarnings("ignore", ".*no path leads from", ctmc.CtmcWarning)
-                # A point that replaces a derived parameter leaves its source unused.
-                if any(points):
-                    warnings.filterwarnings(
-                        "ignore", ".*which nothing in the model", ctmc.CtmcWarning
-                    )
+                for words in self._fair_warnings(question, points):
+                    warnings.filterwarnings("ignore", f".*{words}", ctmc.CtmcWarning)
                 yield label
         except OutOfReach:
             pass
         except ctmc.CtmcWarning as warning:
             self.faults.append(f"warned: {label}: {warning}")
         except ctmc.CtmcError as error:
-            if not (question and isinstance(error, ctmc.MeasureError) and self._is_void(question)):
+            is_void = isinstance(error, ctmc.MeasureError) and question and self._is_void(question)
+            if not (is_void or (question and self.may_be_simulated(question))):
                 self.faults.append(f"refused: {label}: {error!r}".replace(f"{self.folder}/", ""))
         except Exception as error:
             self.faults.append(f"crashed: {label}: {error!r}")
+
+    def _fair_warnings(self, question, points):
+        features = self.draft.features
+        if "transitions" in self.content and any(map(self._has_state_cut_off, points)):
+            yield "no path leads from"
+        if any(points):  # one that replaces a derived parameter leaves its source unused
+            yield "which nothing in the model"
+        if any(feature.startswith("timed ") for feature in features):
+            yield "a stop for preventive work"
+        if "inner model: capacity" in features:
+            yield "the levels of capacity in its own model"
+        if question and self.may_be_simulated(question):
+            yield "a fit of exponential phases"
+        if question and self.cancellation(question) > 1:
+            yield "its terms nearly cancel"
+        if TRIPS in self.totals and (any(points) or self._is_nil(TRIPS)):
+            yield "spurious_trip_rate is 0"
+
+    def _is_nil(self, measure):
+        with suppress(OutOfReach):
+            return self.plain.value(measure) == 0
+        return False
+
+    def cancellation(self, question):
+        """By how much the tolerance widens: the spread of a life that is all but fixed loses digits."""
+        with suppress(OutOfReach):
+            if question.measure == SPREAD and 0 < (spread := self.plain.value(SPREAD)) < math.inf:
+                return max(1, (NARROW_SPREAD * self.plain.value("mttf") / spread) ** 2)
+        return 1
 
     def _is_void(self, question):
         """The only grounds on which the toolkit may refuse a measure."""
         chain, measure = self.plain.chain, question.measure
         rates = [arrow.weight for phase in chain.phases for arrow in phase.arrows]
-        rewards = chain.phases[0].rewards if REWARD in measure else []
+        earnings = [*chain.phases[0].earnings, *(arrow.earns for arrow in chain.phases[0].arrows)]
+        rewards = [amount for each in earnings for total, amount in each if total == measure]
         with many_digits():
-            never_down = not chain.can_be_down and REWARD not in measure
+            never_down = not chain.can_be_down and "reward" not in measure
         return (
             # A model whose rates depend on time has no long run.
             (question.is_long_run and any("t" in names_in(each) for each in [*rates, *rewards]))
@@ -162,6 +252,42 @@ class Case:
 
     def _content_with(self, parameters):
         return self.content | {"parameters": self.content["parameters"] | parameters}
+
+
+class CaseApart(Case):
+    """Independent units with a clock each."""
+
+    is_constant, has_clocks = False, True
+
+    @cached_property
+    def questions(self):
+        timed = ("unavailability", "failure_frequency", "reliability", "unreliability")
+        return [
+            *(Question(measure) for measure in (*LONG_RUN[:-1], *self.totals, "mttf", SPREAD)),
+            *(Question(measure, self.draft.times) for measure in (*timed, *self.totals)),
+        ]
+
+    def may_be_simulated(self, question):
+        return not question.is_long_run
+
+    def _is_void(self, question):
+        """A model inside may never fail."""
+        return self.plain.value("failure_frequency") == 0 and "reward" not in question.measure
+
+
+@lru_cache(maxsize=64)
+def _plain(seed):
+    """The tests of one seed share its answers."""
+    draft = draw(seed)
+    return (Apart if "units apart" in draft.features else Plain)(draft.content, draft.shapes)
+
+
+def _has_trip_rate(content):
+    """The manual's terms for it."""
+    inner = (part["model"] for part in content["components"].values() if "model" in part)
+    tripping = [model for model in inner if "'safe'" in str(model)]
+    is_plain = not content.keys() & {"phases", "rules", "fail_while_down"}
+    return is_plain and all(map(_has_trip_rate, tripping))
 
 
 @contextmanager

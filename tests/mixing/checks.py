@@ -17,6 +17,8 @@ TOLERANCE, SLOPE_TOLERANCE = 1e-9, 1e-7
 ALLOWANCE = 1e-13
 # The points of a model that changes in time are slow to solve, and do not go in bulk.
 SHARE_SWEPT_IF_NOT_CONSTANT = 0.3
+# A derivative by one of these may be refused by name.
+DATES = ("delay", "interval")
 
 
 def check_measures(case, way, questions):
@@ -28,16 +30,31 @@ def check_measures(case, way, questions):
             _check_measure(case, model, question, way)
 
 
+def check_round_trip(case, questions):
+    """A model that is saved, away from the files that it names, and loaded again is the same."""
+    path, model = case.folder / "elsewhere" / "saved.toml", None
+    path.parent.mkdir(exist_ok=True)
+    with case.asking("saving and loading", DEFAULT):
+        ctmc.save(case.model(), path)
+        model = ctmc.load(path)
+    for question in questions if model else ():
+        with case.asking(f"{question}, saved and loaded", DEFAULT, question):
+            _check_measure(case, model, question, "a saved file")
+
+
 def _check_measure(case, model, question, way):
     measure, times = question
     known = [time for time in times or [None] if _is_within_reach(case, measure, time)]
     if not known:
         return
     result = model.solve(measure, times and known)
+    if "fit of phases" in result.method and case.may_be_simulated(question):
+        return
     case.methods.update(result.method.split(" + "))
     for time, found in zip(known, np.atleast_1d(result.value), strict=True):
         expected = case.plain.value(measure, time, near=found if 0 < found < math.inf else 1)
-        if not _agree(found, expected, min(result.error + ALLOWANCE, TOLERANCE)):
+        tolerance = TOLERANCE * case.cancellation(question)
+        if not _agree(found, expected, min(result.error + ALLOWANCE, tolerance)):
             label = f"{Question(measure, time)}, by {way} ({result.method})"
             _note(case, label, found, expected, result.error)
 
@@ -93,6 +110,7 @@ def _grids(case):
     """Long axes, with a liking for those that are more than a factor on a rate."""
     axes = case.draft.axes
     long = [name for name, values in axes.items() if len(values) >= SWEEP_POINTS]
+    long += (name for name in axes if name.startswith("stock"))
     awkward = [name for name in long if not name.startswith("r")]
     shapes = [name for name in long if name.startswith("shape")]
     if not case.is_constant:
@@ -109,21 +127,23 @@ def _grids(case):
 def _sweeps(case, grid):
     """The questions of each sweep. One that cannot go in bulk would hold back those beside it."""
     if case.is_constant:
-        return [[Question(measure) for measure in LONG_RUN], [Question("mttf")]]
-    if any(name.startswith("shape") for name in grid):
+        in_bulk = [[Question(measure) for measure in LONG_RUN], [Question("mttf")]]
+        return in_bulk + [[Question(total)] for total in case.some(case.totals, 1)]
+    if "Weibull unit" in case.draft.features and any(name.startswith("shape") for name in grid):
         return [[Question("mttf")]]
     if case.draft.time_shape:
         return [[Question(case.random.choice(AT_TIMES), case.draft.times[:1])]]
-    measure, times = case.random.choice([q for q in case.questions if q.measure != FRACTILE])
-    return [[Question(measure, times and times[-1:])]]
+    exact = [q for q in case.questions if q.measure != FRACTILE and not case.may_be_simulated(q)]
+    return [[Question(measure, times and times[-1:])] for measure, times in case.some(exact, 1)]
 
 
 def check_slopes(case, ways_for):
     """Derivatives, by each way that `ways_for` gives a question, equal many-digit differences."""
     slopes, values = list(case.draft.slopes), case.content["parameters"]
     awkward = [name for name in slopes if values[name] in (0, 1) or isinstance(values[name], str)]
-    timed = [question for question in case.questions if question.times]
-    untimed = [q for q in case.questions if not (q.times or case.is_marched_to_the_end(q))]
+    exact = [question for question in case.questions if not case.may_be_simulated(question)]
+    timed = [question for question in exact if question.times]
+    untimed = [q for q in exact if not (q.times or case.is_marched_to_the_end(q))]
     kinds = [questions for questions in (timed, untimed) if questions]
     pairs = list(product(case.some(awkward, 1) + case.some(slopes, 1), kinds))
     for name, questions in case.some(pairs, 1) if case.has_t else pairs:
@@ -142,6 +162,11 @@ def _check_slope(case, label, name, measure, time):
         (row,) = ctmc.sensitivity(case.model(), measure, time, parameters=[name]).rows()
     except ctmc.MeasureError:
         if math.isnan(expected):  # the measure is infinite, or it jumps
+            return
+        raise
+    except ctmc.ModelError as error:
+        is_form = name.startswith("shape") and not case.has_chain
+        if "no derivative is taken" in str(error) and (is_form or name.startswith(DATES)):
             return
         raise
     except ctmc.RangeError:

@@ -1,6 +1,7 @@
 """A model as it is being drawn, and the pieces that every form is made of: rates, counts, dates."""
 
 import random
+from contextlib import contextmanager
 
 from tests.mixing.plain_chain import Shapes
 
@@ -17,7 +18,19 @@ CHANCES = {
     "derived parameter": 0.4,
     "fraction": 0.3,
     "Weibull unit": 0.2,
+    "timers": 0.2,
+    "spares": 0.35,
+    "overhaul": 0.3,
+    "Erlang age": 0.25,
+    "Erlang life": 0.25,
+    "costs": 0.5,
+    "capacity": 0.4,
+    "safe failure": 0.25,
+    "rules beside components": 0.3,
+    "inner model": 0.3,
 }
+# Timers beside dates or `t` are only simulated, and the plain solve has no answer to hold that to.
+NOT_WITH_TIMERS = {"phases", "schedules", "time", "Weibull unit", "overhaul"}
 TIME_SHAPES = ("window", "shift", "pulse", "squared pulse", "peak", "ageing")
 # Phases change at even times and jumps never do: the manual gives no order for the two at once.
 PHASE_DURATIONS = ((2, 4), (4, 8), (2, 2, 2), (4, None), (2, 6, None))
@@ -32,9 +45,12 @@ PEAK_WIDTHS = 12
 class Draft:
     """`content` is the model file. The rest is what the checks need to know about it."""
 
-    def __init__(self, seed, attempt):
+    def __init__(self, seed, attempt, theme):
         self.random = random.Random(f"{seed}, {attempt}")
         self.wanted = {name for name, chance in CHANCES.items() if self.chance(chance)}
+        self.wanted = self.wanted - {"timers"} | theme if theme else self.wanted
+        if "timers" in self.wanted:
+            self.wanted -= NOT_WITH_TIMERS
         self.time_shape = self.pick(*TIME_SHAPES) if "time" in self.wanted else None
         self.content = {"parameters": {}}
         self.features = set()  # those that the model does have
@@ -42,6 +58,7 @@ class Draft:
         self.axes = {}  # the values over which a parameter can be swept
         self.late_times = []  # besides the usual ones
         self.shapes = Shapes()
+        self.is_inside = False
         if "phases" in self.wanted:
             self._add_phases()
 
@@ -58,9 +75,30 @@ class Draft:
     @property
     def times(self):
         """0.7 is the instant of a jump. None is that of a change of phase, or of a pulse's edge."""
-        if self.is_brisk:
+        if self.is_brisk or self.features & {"timers", "units apart"}:
             return 0.7, 4.3, 9.3
         return 0.7, 9.3, 15.3 if self.is_crowded else 97.3
+
+    @contextmanager
+    def inside(self):
+        """Draw a model for a component. Gives its content, and the keys that pass it parameters.
+
+        Its parameters are numbered afresh, so that their names clash with the outer model's.
+        """
+        outer = self.content, self.slopes, self.axes, self.is_inside
+        inner, slopes, axes, passed = {"parameters": {}}, {}, {}, {}
+        self.content, self.slopes, self.axes, self.is_inside = inner, slopes, axes, True
+        yield inner, passed
+        self.content, self.slopes, self.axes, self.is_inside = outer
+        for name, value in inner["parameters"].items():
+            if isinstance(value, str) or not self.adds("passed parameter", 0.5):
+                continue
+            stem = name.rstrip("0123456789")
+            passed[name] = self.parameter(stem, value, side=slopes.get(name), axis=axes.get(name))
+            if stem == "r":
+                self.by_phase(passed[name], (value / 2, value * 2), "passed parameter", 0.3)
+                passed[name] = self.pick(passed[name], f"{passed[name]} / 2")
+                inner["parameters"][name] = 7
 
     def chance(self, probability):
         return self.random.random() < probability
@@ -113,6 +151,20 @@ class Draft:
         chance = self.probability(1, 1, 0.999999999999, 0.999999999999, 0.9, 0)
         self.features.add(f"jump with probability {self.content['parameters'][chance]}")
         return {"at": name, "probability": self.by_phase(chance, (1, 0.5), "probability", 0.3)}
+
+    def delay(self):
+        """No multiple of it is a time that is asked about."""
+        return self.parameter("delay", self.pick(3, 4, 7.5), side=1, axis=grid(2, 10))
+
+    def mean(self, *values):
+        return self.parameter("mean", self.pick(*values), side=1, axis=grid(1, 9))
+
+    def erlang(self, *means):
+        return {"distribution": "erlang", "mean": self.mean(*means), "phases": self.pick(2, 2, 3)}
+
+    def price(self):
+        price = self.parameter("price", self.pick(1, 25), side=1)
+        return self.in_time(self.by_phase(price, (0, 7), "reward", 0.3), 0.5, "reward")
 
     def below(self, count, values, role):
         """The condition that `count` is below one of `values`."""

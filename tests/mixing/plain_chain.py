@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from flint import fmpq
 
-from tests.mixing.plain_forms import form_of
+from tests.mixing.plain_components import form_of
+from tests.mixing.plain_forms import TRIPS
 from tests.mixing.plain_language import evaluate, exact, names_in, resolved
 
 
@@ -30,20 +31,21 @@ class Arrow(NamedTuple):
     source: int
     target: int
     weight: object
-    earns: object
+    earns: tuple
     at: str | None
+    after: object
 
 
 class Phase(NamedTuple):
-    """`scopes`, `down` and `rewards` are by state."""
+    """`scopes`, `down` and `earnings` are by state."""
 
     scopes: list
     arrows: list
     down: list
-    rewards: list
+    earnings: list
 
 
-REWARD = "gain"  # the name of a drawn model's one reward
+REWARD = "gain"  # the reward that every drawn model has
 
 
 class Chain:
@@ -58,7 +60,7 @@ class Chain:
         self.states = self._explored(list(start), settings, most_states)
         self.start = [start.get(state, fmpq(0)) for state in self.states]
         self.phases = [
-            self._phase(values, phase.get("down", content.get("down")))
+            self._phase(values, phase.get("down"))
             for values, phase in zip(settings, phases, strict=True)
         ]
         self._ends = list(accumulate(exact(p["duration"]) for p in phases if "duration" in p))
@@ -89,16 +91,37 @@ class Chain:
     def _phase(self, values, marked):
         numbers = {state: number for number, state in enumerate(self.states)}
         down = [self.form.is_down(state, values, marked) for state in self.states]
-        amounts = self.content.get("transition_rewards", {}).get(REWARD, {})
-        arrows = [
-            Arrow(source, numbers[move.target], move.weight, amounts.get(move.name, 0), move.at)
-            for source, state in enumerate(self.states)
-            for move in self.form.moves(state, values)
-            if not (down[source] and move.name in self.content.get("stop_when_down", ()))
-        ]
-        reward = self.content.get("rewards", {}).get(REWARD, 0)
-        rewards = [reward.get(s, 0) if isinstance(reward, dict) else reward for s in self.states]
-        return Phase([values | self.form.names(s) for s in self.states], arrows, down, rewards)
+        tripped = [self.form.is_tripped(state, values) for state in self.states]
+        arrows = []
+        for source, state in enumerate(self.states):
+            for move in self.form.allowed_moves(state, values, down[source]):
+                target, earns = numbers[move.target], move.earns
+                if tripped[source] is not None:
+                    earns += ((TRIPS, int(tripped[target] > tripped[source])),)
+                arrows.append(Arrow(source, target, move.weight, earns, move.at, move.after))
+        scopes = [values | self.form.names(state, values) for state in self.states]
+        return Phase(scopes, arrows, down, [[*self.form.earnings(s, values)] for s in self.states])
+
+    @cached_property
+    def totals(self):
+        """The names of the measures that are the rate at which something is earned."""
+        earnings = [arrow.earns for phase in self.phases for arrow in phase.arrows]
+        earnings += self.phases[0].earnings
+        return sorted({total for each in earnings for total, _ in each})
+
+    @cached_property
+    def clocks(self):
+        """The delay of each timer's clock, and the states in which it runs."""
+        phase, clocks = self.phases[0], {}
+        for arrow in (arrow for arrow in phase.arrows if arrow.after):
+            delay = evaluate(arrow.after, phase.scopes[arrow.source])
+            clocks.setdefault(arrow.at, (delay, set()))[1].add(arrow.source)
+        return clocks
+
+    @property
+    def has_clocks_at_once(self):
+        running = [state for _, states in self.clocks.values() for state in states]
+        return len(running) > len(set(running))
 
     def phase_at(self, time):
         """The number of the phase that holds at `time`, or that begins then."""
@@ -142,15 +165,18 @@ class Chain:
         return fmpq(math.lcm(*(int(s.p) for s in steps)), math.gcd(*(int(s.q) for s in steps)))
 
     @cached_property
-    def reachable(self):
-        """The states to which a path of moves leads, none of which has a weight of 0."""
-        links = [
+    def links(self):
+        """The moves whose weight is not 0."""
+        return [
             (arrow.source, arrow.target)
             for phase in self.phases
             for arrow in phase.arrows
             if "t" in names_in(arrow.weight) or evaluate(arrow.weight, phase.scopes[arrow.source])
         ]
-        return closure({state for state, chance in enumerate(self.start) if chance}, links)
+
+    @cached_property
+    def reachable(self):
+        return closure({state for state, chance in enumerate(self.start) if chance}, self.links)
 
     @property
     def can_be_down(self):

@@ -1,6 +1,6 @@
 """The forward equations of a chain, solved with dense matrices in many digits.
 
-The unknown is one row: the probability of each state, and after those, four running totals.
+The unknown is one row: the probability of each state, and after those, running totals.
 """
 
 import math
@@ -12,7 +12,8 @@ from flint import arb, arb_mat, arb_series, fmpq
 from tests.mixing.plain_chain import closure
 from tests.mixing.plain_language import INSTANT, evaluate, exact, names_in
 
-TOTALS = UP_TIME, DOWN_TIME, FAILURES, EARNED = -4, -3, -2, -1
+# The last columns. Before them stands one for each of the chain's own totals.
+TOTALS = UP_TIME, DOWN_TIME, FAILURES = -3, -2, -1
 
 # A Taylor step ends where its last terms reach this share of a probability, or else the floor.
 ORDER = 36
@@ -30,13 +31,16 @@ class OutOfReach(Exception):
 
 
 class Course:
-    """With `until_failure`, what goes down leaves the states, and stays in `FAILURES`."""
+    """With `until_failure`, what goes down leaves the states, and stays in `FAILURES`. So does
+    what is struck down from any state, at the rate `strikes`."""
 
-    def __init__(self, chain, until_failure):
-        self.chain, self.until_failure = chain, until_failure
+    def __init__(self, chain, until_failure, strikes=0):
+        self.chain, self.until_failure, self.strikes = chain, until_failure, strikes
         self.size = len(chain.states)
-        self.width = self.size + len(TOTALS)
-        start = arb_mat(1, self.width, [*chain.start, *[0] * len(TOTALS)])
+        totals = () if until_failure else chain.totals
+        self.columns = {total: self.size + k for k, total in enumerate(totals)}
+        self.width = self.size + len(totals) + len(TOTALS)
+        start = arb_mat(1, self.width, [*chain.start, *[0] * (self.width - self.size)])
         if until_failure:
             start *= self._change([False] * self.size, chain.phases[0].down)
         self._times, self._rows = [fmpq(0)], [start]
@@ -60,6 +64,12 @@ class Course:
 
     def slope_at(self, time):
         return self.at(time) * self._generator(time)
+
+    def constant_rates(self):
+        """The first row and the generator, if nothing else decides the course."""
+        if self.chain.lead_in or self.chain.ages or self.chain.clocks:
+            raise OutOfReach
+        return self._tail
 
     def long_run(self):
         """The rate at which each total grows in the end."""
@@ -161,7 +171,11 @@ class Course:
                 known[key] = evaluate(expression, scope | now)
             return known[key]
 
-        for source, target, weight, earns, schedule in phase.arrows:
+        def earned(earnings, state, weight):
+            for total, amount in earnings if self.columns else ():
+                yield state, self.columns[total], weight * value(amount, state)
+
+        for source, target, weight, earns, schedule, _ in phase.arrows:
             if schedule != at:
                 continue
             weight, fails = value(weight, source), phase.down[target] > phase.down[source]
@@ -170,11 +184,13 @@ class Course:
                 yield source, target, weight
             if fails:
                 yield source, FAILURES, weight
-            if earns:
-                yield source, EARNED, weight * value(earns, source)
+            yield from earned(earns, source, weight)
         for state in range(self.size) if at is None else ():
             yield state, DOWN_TIME if phase.down[state] else UP_TIME, fmpq(1)
-            yield state, EARNED, value(phase.rewards[state], state)
+            yield from earned(phase.earnings[state], state, 1)
+            if self.strikes:
+                yield state, state, -self.strikes
+                yield state, FAILURES, self.strikes
 
     def _generator(self, instant):
         return self._matrix(self._flows(instant))

@@ -12,6 +12,7 @@ from functools import cache
 from flint import arb, arb_series, fmpq
 
 NUMBER = re.compile(r"(?<![\w.])\d+\.?\d*(?:e[-+]?\d+)?")
+NAME = re.compile(r"(?<![\w.])[A-Za-z_]\w*")
 # Where `t` is a power series, conditions are judged at the instant that has this name.
 INSTANT = "the instant"
 
@@ -23,6 +24,13 @@ def exact(number):
 
 def evaluate(expression, values, functions=None):
     return _value(_parsed(str(expression)), values, FUNCTIONS | (functions or {}))
+
+
+def bound(expression, values):
+    """The expression, with these values written in place of their names."""
+    return NAME.sub(
+        lambda name: f"({values[name[0]]})" if name[0] in values else name[0], str(expression)
+    )
 
 
 def resolved(parameters):

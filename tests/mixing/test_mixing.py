@@ -1,6 +1,7 @@
 """Drawn models that mix features, by every route and solver, against an independent plain solve.
 
-    draft.py, drawing.py   from a seed to a model
+    draft.py, drawing*.py  from a seed to a model
+    covering.py            the seeds of the quick run
     plain_*.py             the plain solve, which imports nothing of the toolkit
     case.py, checks.py     what is asked, and what counts as a fault
     approximate.py         the same for bounds and simulation
@@ -14,11 +15,11 @@ import pytest
 
 from ctmc import planning
 from tests.mixing.approximate import TOLERANCES, check_approximately
-from tests.mixing.case import DEFAULT, FRACTILE, Case
-from tests.mixing.checks import check_measures, check_slopes, check_sweeps
-from tests.mixing.drawing import covering_seeds
+from tests.mixing.case import DEFAULT, EXCEEDS, FRACTILE, Question, case_of
+from tests.mixing.checks import check_measures, check_round_trip, check_slopes, check_sweeps
+from tests.mixing.covering import QUICK_SEEDS, missing
 
-QUICK_SEEDS = SEEDS = covering_seeds(first=10, searched=500)
+SEEDS = QUICK_SEEDS
 if "MIXING_MODELS" in os.environ:
     FIRST = int(os.environ.get("MIXING_SEED", 0))
     SEEDS = range(FIRST, FIRST + int(os.environ["MIXING_MODELS"]))
@@ -33,6 +34,18 @@ EXPLORED_FOR = ("unavailability", "unreliability")
 
 def has_parts(case, question):
     return "components" in case.content and not case.is_marched_to_the_end(question)
+
+
+def has_whole_chain(case, question):
+    return has_parts(case, question) and case.has_chain
+
+
+def has_fixed_repair(case, question):
+    return "fixed repair" in case.draft.features
+
+
+def is_down_time(case, question):
+    return question.measure.startswith(EXCEEDS)
 
 
 def is_stationary(case, question):
@@ -50,19 +63,30 @@ def is_explored(case, question):
 
 # Each way that can be forced, and the questions to whose answers it can make a difference.
 WAYS = {
-    "whole chain": has_parts,
+    "whole chain": has_whole_chain,
     "independent parts": has_parts,
     "groups in series": has_parts,
+    "fixed repairs": has_fixed_repair,
     "elimination": is_stationary,
     "sparse elimination": is_stationary,
     "Gauss-Seidel": is_stationary,
     "matrix exponential": is_transient,
     "uniformisation": is_transient,
     "implicit Krylov": is_transient,
+    "counting steps inside": is_down_time,
+    "counting steps outside": is_down_time,
     "compiled explorer": is_explored,
 }
 WAYS_TO_SWEEP = ("batch",)
-NOT_NAMED_IN_RESULTS = ("whole chain", "compiled explorer", "batch")
+NOT_NAMED_IN_RESULTS = (
+    "whole chain",
+    "compiled explorer",
+    "batch",
+    "groups in series",
+    "fixed repairs",
+    "counting steps inside",
+    "counting steps outside",
+)
 
 
 def check_way(case, way):
@@ -71,8 +95,12 @@ def check_way(case, way):
         return check_sweeps(case, [DEFAULT, way])
     questions = [question for question in case.questions if WAYS[way](case, question)]
     most = QUESTIONS_IF_CONSTANT if case.is_constant else QUESTIONS_OTHERWISE
+    if way == "independent parts" and not case.has_t:  # it works each of these out in its own way
+        own = [q for q in questions if q.measure in (*case.totals, "failure_frequency")]
+    else:
+        own = []
     late = [q for q in questions if q.times and q.times[0] in case.draft.late_times]
-    return check_measures(case, way, dict.fromkeys(case.some(questions, most) + late))
+    return check_measures(case, way, dict.fromkeys(case.some(questions, most) + late + own))
 
 
 def settle(case):
@@ -80,9 +108,13 @@ def settle(case):
         pytest.fail(case.report(), pytrace=False)
 
 
+def test_the_quick_run_has_every_feature():
+    assert not missing(QUICK_SEEDS), "choose anew: python -m tests.mixing.covering"
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_each_way_equals_the_plain_solve(seed, tmp_path):
-    case = Case(seed, tmp_path)
+    case = case_of(seed, tmp_path)
     check_measures(case, DEFAULT, case.questions)
     ways = [way for way in WAYS if any(WAYS[way](case, q) for q in case.questions)]
     for way in case.some(ways, WAYS_WITH_T) if case.has_t else ways:
@@ -91,8 +123,19 @@ def test_each_way_equals_the_plain_solve(seed, tmp_path):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+def test_a_saved_model_is_the_same(seed, tmp_path):
+    case = case_of(seed, tmp_path)
+    early = [
+        Question(q.measure, q.times[1:2]) for q in case.questions if q.times == case.draft.times
+    ]
+    own = [q for q in early if q.measure.removeprefix("accumulated_") in case.totals]
+    check_round_trip(case, [*case.some(early, 1), *own])
+    settle(case)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
 def test_a_sweep_equals_its_points(seed, tmp_path):
-    case = Case(seed, tmp_path)
+    case = case_of(seed, tmp_path)
     for way in WAYS_TO_SWEEP:
         check_way(case, way)
     settle(case)
@@ -100,7 +143,7 @@ def test_a_sweep_equals_its_points(seed, tmp_path):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_derivative_equals_a_difference(seed, tmp_path):
-    case = Case(seed, tmp_path)
+    case = case_of(seed, tmp_path)
     most = WAYS_FOR_A_SLOPE_IF_CONSTANT if case.is_constant else WAYS_FOR_A_SLOPE_OTHERWISE
 
     def ways_for(question):
@@ -115,14 +158,14 @@ def test_a_derivative_equals_a_difference(seed, tmp_path):
 @pytest.mark.parametrize("method", TOLERANCES)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_an_approximate_answer_holds_the_plain_one(seed, method, tmp_path):
-    case = Case(seed, tmp_path)
+    case = case_of(seed, tmp_path)
     check_approximately(case, method, case.some(case.questions, APPROXIMATE_QUESTIONS[method]))
     settle(case)
 
 
 @pytest.mark.parametrize("method", TOLERANCES)
 def test_an_approximate_route_really_answers(method, tmp_path):
-    cases = (case for seed in QUICK_SEEDS if (case := Case(seed, tmp_path)).is_constant)
+    cases = (case for seed in QUICK_SEEDS if (case := case_of(seed, tmp_path)).is_constant)
     assert any(check_approximately(case, method, case.questions) >= 8 for case in cases)
 
 
@@ -149,8 +192,8 @@ def accepted_offers(monkeypatch):
 @pytest.mark.parametrize("way", [*WAYS, *WAYS_TO_SWEEP])
 def test_a_forced_way_is_really_used(way, tmp_path, accepted_offers):
     """A way that always declined, or whose name had changed, would pass the other tests."""
-    cases = (Case(seed, tmp_path) for seed in QUICK_SEEDS)
-    for case in (case for case in cases if case.is_constant):
+    cases = (case_of(seed, tmp_path) for seed in QUICK_SEEDS)
+    for case in (case for case in cases if case.is_constant or case.has_clocks):
         check_way(case, way)
         if way in (accepted_offers if way in NOT_NAMED_IN_RESULTS else case.methods):
             return
