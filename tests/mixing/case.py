@@ -240,6 +240,8 @@ class Case:
             (question.is_long_run and any("t" in names_in(each) for each in [*rates, *rewards]))
             # Measures of failure need a down state that can be reached.
             or never_down
+            # Too few channels can fail safely to carry a vote.
+            or (measure == TRIPS and self._is_nil(TRIPS))
             # A system that ends up never down has no mean down time.
             or (measure == "mdt" and math.isnan(self.plain.value("mdt")))
         )

@@ -94,7 +94,8 @@ def check_way(case, way):
     if way in WAYS_TO_SWEEP:
         return check_sweeps(case, [DEFAULT, way])
     questions = [question for question in case.questions if WAYS[way](case, question)]
-    most = QUESTIONS_IF_CONSTANT if case.is_constant else QUESTIONS_OTHERWISE
+    is_quick = case.is_constant or way == "fixed repairs"
+    most = QUESTIONS_IF_CONSTANT if is_quick else QUESTIONS_OTHERWISE
     if way == "independent parts" and not case.has_t:  # it works each of these out in its own way
         own = [q for q in questions if q.measure in (*case.totals, "failure_frequency")]
     else:
