@@ -16,6 +16,7 @@ from ctmc.simulation.plant.forecast import Forecast
 
 MOST_NOTICES = 3
 _OUTAGES_AHEAD = 12  # a failure that comes any earlier has next to no chance of lasting
+_OUTAGES_AT_LAST = 4  # so that one trial after the last notice shows about what it is worth
 _SHRINK = 30  # from one notice to the next, or more if there would be too many
 
 
@@ -71,6 +72,6 @@ def _leads(outages: list[float], gap: float) -> list[float]:
     spans = [_OUTAGES_AHEAD * outage for outage in outages if _OUTAGES_AHEAD * outage < gap / 2]
     if not spans:
         return []
-    ratio = max(spans) / min(spans)
-    steps = min(round(math.log(ratio, _SHRINK)), MOST_NOTICES - 1)
-    return [max(spans) / ratio ** (step / max(steps, 1)) for step in range(steps + 1)]
+    ratio = max(spans) / min(spans) * _OUTAGES_AHEAD / _OUTAGES_AT_LAST
+    steps = min(math.ceil(math.log(ratio, _SHRINK)), MOST_NOTICES - 1)
+    return [max(spans) / ratio ** (step / steps) for step in range(steps + 1)]
