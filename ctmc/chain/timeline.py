@@ -64,6 +64,11 @@ class Calendar:
         self.lead_in = max(onsets)
         self.period = common_period(periods)
 
+    @property
+    def recurring_phases(self) -> range:
+        """The numbers of those that still occur after the lead-in."""
+        return range(0 if self._repeats else len(self.scopes) - 1, len(self.scopes))
+
     def repeats(self, schedule: str) -> bool:
         return any(name == schedule and every for name, _, every in self._dates)
 
@@ -107,8 +112,7 @@ class Timeline(Calendar):
 
     @property
     def recurring_chains(self) -> list[Chain]:
-        """The phases that still occur after the lead-in."""
-        return self.chains if self._repeats else self.chains[-1:]
+        return [self.chains[phase] for phase in self.recurring_phases]
 
     def stretch_at(self, time: Fraction) -> Stretch:
         return self._stretch(self.span_at(time))

@@ -36,14 +36,6 @@ def possible_moves(chain: Chain) -> csr_array:
     return pattern_of(csr_array((np.ones(len(places[0])), places), shape=(chain.size,) * 2))
 
 
-def ended_by_timer(chain: Chain) -> np.ndarray:
-    """The mask of the states in which a timer is more likely than not to end the stay."""
-    found = np.zeros(chain.size, dtype=bool)
-    for name in chain.blueprint.timers:
-        found |= chain.jumps(name).diagonal().real < 0.5
-    return found
-
-
 def may_never_fail(chain: Chain) -> bool:
     """Whether some path surely leads to where no down state can be reached. Where two clocks run,
     one may always forestall the other, so no jump from there is relied on."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ctmc.jit import inner_kernel
+from ctmc.simulation.survey import NONE_SOUGHT, Rarities, Survey
 
 Record = np.dtype
 
@@ -46,6 +47,8 @@ class Engine:
     channels: int
     has_clocks: bool
     settling: float
+    survey: Survey
+    rarities: Rarities = NONE_SOUGHT  # what the survey found, where the question needs it
     one_way: str = ""  # what is never undone, in words
     starts_at_random: bool = False
     outages: tuple[

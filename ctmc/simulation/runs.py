@@ -30,6 +30,7 @@ class Run:
         self.sampler = steered(sampler, trial, in_time) if may_steer else sampler
         self._work: float = max(_FIRST_WORK, 20 * sampler.probe_cost)
         self._rounds: list[np.ndarray] = []
+        self.time = 0.0  # that the paths have lasted
 
     @property
     def method(self) -> str:
@@ -55,12 +56,12 @@ class Run:
 
     @property
     def plain_time(self) -> float:
-        """How long the paths have lasted; infinite if probes see further than they do."""
-        time = sum(scores[..., paths.TIME].sum() for scores in self._rounds)
-        return float(time) if self.sampler.worth is None else np.inf
+        """As `time`, but infinite if probes see further than the paths do."""
+        return self.time if self.sampler.worth is None else np.inf
 
     def advance(self, executor: Executor | None) -> None:
         self._rounds.append(self.sampler.round(self._streams, int(self._work), executor))
+        self.time += float(self._rounds[-1][..., paths.TIME].sum())
         self._work = min(self._work * _GROWTH, _MOST_WORK)
 
     def estimate(self, reading: Reading) -> tuple[np.ndarray, np.ndarray] | None:

@@ -172,7 +172,7 @@ def test_a_rare_failure_just_before_another_unit_reaches_its_age():
 def test_stops_that_seldom_coincide_are_owned_up_to():
     model = ctmc.Model().structure("series(x, parallel(a))").component("x", rate=1e-13, mttr=1)
     model.component("a", count=6, rate=1e-9, mttr=1, preventive={"age": 1000, "mttr": 2})
-    met, share, _ = engines.engine_of(model._compiled, None, None, math.inf).unsteered[-1]
+    met, share, _ = engines.engine_of(model._compiled, None, None, math.inf, False).unsteered[-1]
     close(share, (2 / 1002) ** 6, 0.05)
     close(met, 6 * (2 / 1002) ** 5 / 1002, 0.05)
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from ctmc.chain.blueprint import Graph, Reward, StateFunction
-from ctmc.chain.timers import ended_by_timer, possible_moves
 from ctmc.declaration.compiled import Compiled
 from ctmc.expressions import Expr, evaluate
 from ctmc.routes.approximate import condition_in, reward_of
@@ -13,8 +12,6 @@ from ctmc.simulation.distance import distance_to, failures_left
 from ctmc.simulation.machine import Engine
 from ctmc.simulation.rules import graphs
 from ctmc.simulation.rules.tables import rules_engine
-from ctmc.solvers import closed_classes, reachable
-from ctmc.solvers.structure import exit_rates
 
 
 def by_rules(model: Compiled, condition: str | None, reward: str | None, horizon: float) -> Engine:
@@ -44,7 +41,7 @@ def _of_graph(
         holds = evaluate(asked, {graphs.STATE.name: np.arange(chain.size)}) + np.zeros(chain.size)
         return graphs.steps_to(chain, holds != 0)
 
-    engine = rules_engine(
+    return rules_engine(
         graphs.as_rules(chain),
         model.scope,
         None if target is None else graphs.by_number(chain, target),
@@ -52,15 +49,3 @@ def _of_graph(
         replace(earned, states=graphs.by_number(chain, earned.states)),
         horizon,
     )
-    is_constant = not (chain.varies or chain.blueprint.phases)
-    pattern = possible_moves(chain) if is_constant else chain.space.merged_pattern()
-    reached = reachable(pattern, chain.initial != 0)
-    classes = closed_classes(pattern)[reached]
-    if is_constant and not chain.blueprint.schedules:  # no stay may be too long to have been met
-        exits = exit_rates(chain.rates)[reached & ~ended_by_timer(chain)]
-        engine = replace(
-            engine, settling=max(engine.settling, 1 / exits[exits > 0].min(initial=np.inf))
-        )
-    if engine.one_way or (classes.min() >= 0 and not np.ptp(classes)):
-        return engine
-    return replace(engine, settling=np.inf, one_way="it can leave some states for good")

@@ -1,6 +1,9 @@
 """Which engine follows a model. Components have a quick one of their own, with real clocks; what it
 cannot hold goes by the model's rules."""
 
+import math
+from dataclasses import replace
+
 from ctmc.components.specification import durations
 from ctmc.declaration.compiled import Compiled
 from ctmc.errors import LimitError, MeasureError
@@ -11,8 +14,26 @@ from ctmc.simulation.machine import Engine
 _RARE_SWITCH = 1e-3  # the plant's engine does not steer towards a failed takeover
 
 
-def engine_of(model: Compiled, condition: str | None, reward: str | None, horizon: float) -> Engine:
-    """`condition` takes the place of being down."""
+def engine_of(
+    model: Compiled, condition: str | None, reward: str | None, horizon: float, absorbs: bool
+) -> Engine:
+    """`condition` takes the place of being down. A run that `absorbs` ends there."""
+    engine = _first_able(model, condition, reward, horizon)
+    if math.isfinite(horizon) and reward is None:
+        return engine  # a place that few paths come to changes a chance by as little
+    found = engine.survey.rarities(seeks_shelter=absorbs)
+    one_way = found.one_way and model.declared.states and "it can leave some states for good"
+    return replace(
+        engine,
+        rarities=found,
+        settling=math.inf if found.one_way else max(engine.settling, found.settling),
+        one_way=engine.one_way or one_way or found.one_way,
+    )
+
+
+def _first_able(
+    model: Compiled, condition: str | None, reward: str | None, horizon: float
+) -> Engine:
     system = model.system
     if system is None:
         return by_rules(model, condition, reward, horizon)

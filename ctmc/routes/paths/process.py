@@ -103,20 +103,30 @@ class SimulatedProcess:
                 or self._refined(
                     _Subject(absorbs=True, whole_lives=True),
                     _deviation,
-                    doubt=lambda run, _: unseen.longest_lives(run, _deviation),
+                    doubt=_doubt_of_deviation,
                 )[0]
             )
         except Stuck:
             return Estimate.of(np.inf, 0.0, "simulation")
 
     def _may_never_fail(self) -> bool:
-        """No path would find a rare way out. A chain that is small, or is written out, shows it."""
+        """No path would find a rare way out, but the chain shows it."""
+        return self._has_small_chain and may_never_fail(self._model.chain)
+
+    def _surely_fails(self) -> bool:
+        """The chain does not show which of two clocks rings first."""
+        is_plain = self._has_small_chain and len(self._model.chain.blueprint.timers) < 2
+        return is_plain and not self._may_never_fail()
+
+    @property
+    def _has_small_chain(self) -> bool:
+        """Or one that is written out; and with constant rates."""
         declared, scope = self._model.declared, self._model.scope
         sizes = (scope.exact(v.high) - scope.exact(v.low) + 1 for v in declared.variables.values())
         is_small = declared.form == "rules" and math.prod(sizes) <= _SMALL_CHAIN
         if declared.phases or not (declared.states or is_small):
             return False
-        return not self._model.chain.varies and may_never_fail(self._model.chain)
+        return not self._model.chain.varies
 
     def _deviation_if_rare(self) -> Estimate | None:
         """Once the start is forgotten, failures come at a constant rate. So the life is exponential
@@ -131,10 +141,16 @@ class SimulatedProcess:
         share = progress.forgotten_by * float(rate.value[0])
         if share > min(_SOON_FORGOTTEN, (self._request.effort.tolerance or 1) / 2):
             return None
+
+        def doubt(run: Run, rate: np.ndarray) -> np.ndarray:
+            mean = 1 / float(rate[0]) if rate[0] else 0.0
+            spread = unseen.sheltered_variance(run, mean) * rate**2 / 2
+            return (share + spread) * rate + _doubt_of_first_failures(run, rate)
+
         rate = self._refined(
             subject,
             reading,
-            doubt=lambda run, rate: share * rate + _doubt_of_first_failures(run, rate),
+            doubt=doubt,
         )
         return Estimate.of(1.0) / rate[0]
 
@@ -189,9 +205,13 @@ class SimulatedProcess:
             if subject.absorbs:
                 return _doubt_of_first_failures(run, value)
             if column == paths.FAILURES:
-                return unseen.unsteered(run, column)
+                return unseen.unsteered(run, column) + unseen.long_stays(run, value)
             down_time = unseen.outages(run) + unseen.unsteered(run, paths.DOWN_TIME)
-            return down_time * (np.abs(value) if subject.reward else 1)
+            if subject.reward:
+                own = down_time * np.abs(value) + unseen.windfalls(run)
+            else:
+                own = np.float64(down_time + unseen.down_stays(run))
+            return own + unseen.long_stays(run, value)
 
         whole = np.ones(1) if opposite else None
         return self._refined(subject, _per_time(column), whole, doubt=doubt)[0]
@@ -231,6 +251,9 @@ class SimulatedProcess:
             return values[:, np.searchsorted(run.sampler.edges, times)], scores[:, :1, paths.ENDS]
 
         def doubt(run: Run, _: np.ndarray) -> np.ndarray | float:
+            if subject.reward:
+                rates = [unseen.windfalls(run, time, subject.is_instant) for time in times]
+                return np.array(rates) * (1 if subject.is_instant else times)
             if column != paths.OVERRUNS:
                 return 0.0
             return unseen.earlier_outages(run)[np.searchsorted(run.sampler.edges, times)]
@@ -309,11 +332,19 @@ class SimulatedProcess:
 
     def _begun(self, subject: _Subject, watch: Stopwatch) -> Run:
         model, horizon = self._model, max(subject.times, default=np.inf)
-        engine = engine_of(model, subject.condition, subject.reward, horizon or 1.0)
+        engine = engine_of(
+            model, subject.condition, subject.reward, horizon or 1.0, subject.absorbs
+        )
         if engine.one_way and not (subject.times or subject.absorbs):
             raise (NoMeaning if "time" in engine.one_way else MeasureError)(
                 f"no simulated path shows this model's long run, since {engine.one_way}. Ask for "
                 "the measure at a time."
+            )
+        if math.isinf(engine.rarities.shelter.length) and not self._surely_fails():
+            raise MeasureError(
+                f"simulation cannot tell whether this model must fail: once "
+                f"{engine.rarities.shelter.place}, it may never do so, and the MTTF would then be "
+                "infinite. Ask for the reliability at a time."
             )
         edges, interest = _spans(subject, engine)
         blamed = len(model.declared.components) * subject.blames
@@ -345,7 +376,14 @@ def _per_time(column: int) -> Reading:
 
 
 def _doubt_of_first_failures(run: Run, rate: np.ndarray) -> np.ndarray | float:
-    return unseen.unsteered(run, paths.FAILURES) + unseen.early_failures(run, rate)
+    missed = unseen.unsteered(run, paths.FAILURES) + unseen.early_failures(run, rate)
+    return missed + rate * unseen.shelters(run)
+
+
+def _doubt_of_deviation(run: Run, deviation: np.ndarray) -> np.ndarray:
+    mean = run.time / run.totals[:, 0, paths.ENDS].sum()
+    wider = np.sqrt(deviation**2 + unseen.sheltered_variance(run, mean))
+    return unseen.longest_lives(run, _deviation) + wider - deviation
 
 
 def _deviation(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -373,8 +411,12 @@ def _spans(subject: _Subject, engine: Engine) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _no_estimate(run: Run, reading: Reading, subject: _Subject) -> AccuracyError:
-    if run.estimate(reading) is None:
+    if unseen.shelters(run) > _WIDEST / 2:
+        cause = "its paths are too short to show a rare stay in which nothing can fail"
+    elif run.estimate(reading) is None:
         cause = "its paths have not forgotten their start"
+        if run.time < (settling := run.sampler.engine.settling) < np.inf:
+            cause += f", which takes a time of about {settling:.1g}"
     elif subject.limit < np.inf:
         cause = "too few of its paths have had so much down time"
     elif subject.whole_lives:

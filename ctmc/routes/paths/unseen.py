@@ -1,10 +1,13 @@
 """What a run may have missed, which the spread among its streams cannot show. Each function gives
 an amount to add to the half width of an interval."""
 
+import math
+
 import numpy as np
 
 from ctmc.simulation import paths
 from ctmc.simulation.runs import UNSEEN_PATHS, Reading, Run
+from ctmc.simulation.survey import Stay
 
 _FEW = 5  # a kind of failure that is expected fewer times than this may not have been met
 _TO_MEASURE = 20  # and with fewer than this, its share of the answer is not known
@@ -24,11 +27,10 @@ def outages(run: Run) -> float:
 
 def unsteered(run: Run, column: int) -> float:
     """The down time or the failures, per unit time, from what only the plain path can find."""
-    time = run.totals[..., paths.TIME].sum()
     return sum(
         share if column == paths.DOWN_TIME else frequency
         for met, share, frequency in run.sampler.engine.unsteered
-        if met * time < _TO_MEASURE
+        if met * run.time < _TO_MEASURE
     )
 
 
@@ -61,3 +63,52 @@ def longest_lives(run: Run, reading: Reading) -> np.ndarray:
     that has been."""
     tops, counts = reading(run.totals)
     return (tops - counts * tops.sum() / counts.sum()).max(axis=0) / counts.sum()
+
+
+def long_stays(run: Run, value: np.ndarray) -> np.ndarray:
+    """For any long-run mean. The run could have missed a few of the longest stays."""
+    lengths = (s.length * _unmet(run, s.rate) for s in _stays(run) if math.isfinite(s.length))
+    return np.abs(value) * max(lengths, default=0.0)
+
+
+def down_stays(run: Run) -> float:
+    """For the share of down time, where no probes seek it."""
+    if run.sampler.worth is not None:
+        return 0.0
+    stays = (stay for stay in _stays(run) if stay.is_down and math.isfinite(stay.length))
+    return max((stay.length * _unmet(run, stay.rate) for stay in stays), default=0.0)
+
+
+def windfalls(run: Run, horizon: float = math.inf, is_instant: bool = False) -> float:
+    """For a reward per unit time. Probes earn only while the system is down."""
+    is_plain, amounts = run.sampler.worth is None, [0.0]
+    for stay in (stay for stay in _stays(run) if is_plain or not stay.is_down):
+        length = min(stay.length, horizon)
+        if is_instant:
+            chance = min(stay.rate * length, UNSEEN_PATHS / run.totals[:, 0, paths.ENDS].sum())
+            amounts.append(stay.earning * chance)
+        elif math.isfinite(length):
+            amounts.append(stay.earning * length * _unmet(run, stay.rate))
+    payments = run.sampler.engine.rarities.payments
+    return max(amounts + [each.amount * _unmet(run, each.rate) for each in payments])
+
+
+def shelters(run: Run) -> float:
+    """The relative error that a few lives could make in their mean, by a long stay in safety."""
+    length = run.sampler.engine.rarities.shelter.length
+    return length * _unmet(run, math.inf) if math.isfinite(length) else 0.0
+
+
+def sheltered_variance(run: Run, mean_life: float) -> float:
+    """What such stays could add to the variance of a life."""
+    length = run.sampler.engine.rarities.shelter.length
+    return 2 * length * mean_life * shelters(run) if math.isfinite(length) else 0.0
+
+
+def _stays(run: Run) -> tuple[Stay, ...]:
+    return run.sampler.engine.rarities.stays
+
+
+def _unmet(run: Run, rate: float) -> float:
+    """How often something of at most this `rate` may happen, if the run has not met it."""
+    return min(rate, UNSEEN_PATHS / run.time) if run.time else 0.0

@@ -47,7 +47,7 @@ class Surroundings:
                 left |= {name} if ((weight > 0) & (after > 0)).any() else set()
                 is_back = (weight > 0) & (before > 0) & (after == 0)
                 regained |= {name} if is_back.any() or len(weight) > _MOST_STATES else set()
-            rates = weight / self._wait(rule)
+            rates = weight / self.wait(rule)
             self.settling = max(self.settling, 1 / _least(rates[is_nearer], math.inf))
             self._away.append((_least(rates[~is_nearer], 0.0), rule))
         if stuck := sorted(left - regained):
@@ -75,7 +75,7 @@ class Surroundings:
         assert isinstance(usual, Number)
         return Rate(usual, apply("/", folded, usual), least, pauses=bool((values == 0).any()))
 
-    def _wait(self, rule: Rule) -> float:
+    def wait(self, rule: Rule) -> float:
         """Between the chances of a jump; 1 for a rule that has a rate."""
         event, exact = rule.event, self._system.scope.exact
         if event.schedule is None:

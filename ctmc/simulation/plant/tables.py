@@ -26,6 +26,7 @@ from ctmc.simulation.plant.levels import scale_levels, write_levels
 from ctmc.simulation.plant.notices import MOST_NOTICES, give_notice_of_ages, notice_names
 from ctmc.simulation.plant.overlaps import unsteered
 from ctmc.simulation.plant.own_rules import own_rules, write_rules
+from ctmc.simulation.plant.rarities import survey_of
 from ctmc.simulation.plant.surroundings import Surroundings
 
 MAX_UNITS = 20_000
@@ -78,6 +79,7 @@ class _Tables:
         self.layout = Layout(self.forecast, self.places, len(program.names) - len(tallies), free)
         self.setup = self.layout.setup
         self.paces: list[str] = []  # what each is the pace of, for messages
+        self.amounts: list[tuple[str, Outlook, Expr]] = []  # that each mode can earn
 
     def engine(self) -> Engine:
         layout, forecast, asked = self.layout, self.forecast, self.asked
@@ -116,6 +118,9 @@ class _Tables:
             has_clocks=bool(layout.rows["clocks"]),
             weighs_chances=True,
             settling=max(forecast.settling, layout.last_date),
+            survey=survey_of(
+                forecast, self.program, self.rules, asked.target, asked.reward, self.amounts
+            ),
             one_way=forecast.one_way,
             outages=tuple(forecast.outages),
             hides_failures=asked.target is None
@@ -134,7 +139,9 @@ class _Tables:
             self.layout.rows["modes"], self.layout.outlooks, strict=True
         ):
             if id(outlook) not in written:
-                written[id(outlook)] = self._listed_amounts(self._amounts(name, outlook))
+                amounts = [self._readable(amount) for amount in self._amounts(name, outlook)]
+                written[id(outlook)] = self._listed_amounts(amounts)
+                self.amounts += [(name, outlook, amount) for amount in amounts[: r.ON_REPAIR + 1]]
             row["amounts"] = written[id(outlook)]
         for row, name in zip(self.layout.rows["stocks"], self.system.stocks, strict=True):
             row["amount"] = self._listed_amounts([self._earned(f"{name}.delivery")])

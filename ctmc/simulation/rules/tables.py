@@ -13,14 +13,15 @@ from ctmc.chain.blueprint import Blueprint, Reward, Rule, Rules
 from ctmc.chain.exploration.program import Program, program_of
 from ctmc.chain.exploration.rated_rules import RuleWriter, folded_rules, value_of
 from ctmc.chain.timeline import Calendar
-from ctmc.errors import LimitError, MeasureError, quoted
-from ctmc.expressions import TIME, ZERO, Apply, Expr, Name, Scope, apply, as_written
-from ctmc.expressions.intervals import Interval, enclose
+from ctmc.errors import LimitError, MeasureError
+from ctmc.expressions import TIME, ZERO, Expr, Scope, apply, as_written
 from ctmc.simulation.distance import CELLS, levels_for
 from ctmc.simulation.machine import NONE, Engine, new_head, tree_for
+from ctmc.simulation.projection import Move
 from ctmc.simulation.rules import records
 from ctmc.simulation.rules.graphs import START
 from ctmc.simulation.rules.majorants import Majorants
+from ctmc.simulation.survey import Survey
 
 LATEST = 1e15  # how far rates that depend on time are followed, where no time is asked about
 _MOST_DELAYS = 1e13  # in a horizon; past that, doubles round a delay by a thousandth
@@ -45,6 +46,11 @@ def rules_engine(
         folded_rules(replace(blueprint, down=down), own, reward)
         for down, own in zip(own_downs, calendar.scopes, strict=True)
     ]
+    targets = [
+        own.fold(_expression(down if target is None else target))
+        for down, own in zip(own_downs, calendar.scopes, strict=True)
+    ]
+    earnings = [_steady(own.fold(_expression(reward.states)), program) for own in calendar.scopes]
     majorants = Majorants()
     bounded = majorants.bound if TIME not in program.names else lambda weight: weight
     bounds = {rule.event.weight: bounded(rule.event.weight) for each in phases for rule, _ in each}
@@ -69,8 +75,7 @@ def rules_engine(
                 true_rates.append(NONE if bound == weight else writer.routine(weight))
             readings = [0, 0, 0]
             if schedule is None:
-                asked = own.fold(_expression(down if target is None else target))
-                earning = _steady(own.fold(_expression(reward.states)), program)
+                asked, earning = targets[phase], earnings[phase]
                 readings = [writer.routine(each) for each in (asked, distance(asked), earning)]
             elif schedule in timers:
                 readings[0] = writer.routine(own.fold(_runs(blueprint, schedule, down)))
@@ -103,7 +108,20 @@ def rules_engine(
     exposures = _exposures(writer.written, guards)
     levels, most_marks = _levels(distance_at_start, has_marks=bool(len(exposures["exposed"])))
     settling = float(calendar.lead_in + (calendar.period or 0)) + delays.max(initial=0)
-    one_way = "its rates depend on time" if majorants.parts else _one_way(writer.written, program)
+    one_way = "its rates depend on time" if majorants.parts else ""
+    paying = [
+        (_move(rule, blueprint, calendar, phase), amount)
+        for phase, rules in enumerate(phases)
+        for rule, amount in rules
+    ]
+    survey = Survey(
+        program,
+        watched=program.names,
+        moves=[move for move, _ in paying],
+        targets=[targets[phase] for phase in calendar.recurring_phases],
+        earnings=earnings,
+        amounts=[(move, amount) for move, amount in paying if amount != ZERO],
+    )
     return Engine(
         records.RuleMachine,
         changing={
@@ -134,6 +152,7 @@ def rules_engine(
         channels=widest,
         has_clocks=entries[0][0] < math.inf or bool(timers),
         settling=math.inf if one_way else settling,
+        survey=survey,
         one_way=one_way,
         starts_at_random=is_random,
         explain=partial(_explain, writer),
@@ -213,34 +232,17 @@ def _add_calendar(
     return 0, 0.0
 
 
-def _one_way(rules: list[Rule], program: Program) -> str:
-    """A variable that no rule can bring back, in words."""
-    ranges = {
-        n: Interval(a * 1.0, b * 1.0)
-        for n, a, b in zip(program.names, program.lows, program.highs, strict=True)
-    }
-    moves: dict[str, set[str]] = {}
-    for name, value in {update for rule in rules for update in rule.updates}:
-        start = program.start[program.names.index(name)]
-        if name in value.names:
-            step = _step(value, name)
-            low, high = (-1, 1) if step is None else enclose(step, ranges)
-        else:
-            low, high = (end - start for end in enclose(value, ranges))
-        ways = moves.setdefault(name, set())
-        ways |= {"up"} if high > 0 else set()
-        ways |= {"down"} if low < 0 else set()
-        ways |= {"up", "down"} if name not in value.names and low <= 0 <= high else set()
-    stuck = sorted(name for name, ways in moves.items() if len(ways) == 1)
-    return f"no rule brings {quoted(stuck[0])} back" if stuck else ""
-
-
-def _step(value: Expr, name: str) -> Expr | None:
-    """What is added to the variable, if that is the form of its update."""
-    match value:
-        case Apply("+", (Name(own), step)) if own == name:
-            return step
-    return None
+def _move(rule: Rule, blueprint: Blueprint, calendar: Calendar, phase: int) -> Move:
+    event, recurs = rule.event, phase in calendar.recurring_phases
+    if event.schedule is None:
+        return Move(rule, recurs=recurs)
+    if event.schedule == START:
+        return Move(rule, recurs=False, opens=True)
+    if (wait := event.after) is None:
+        schedule = blueprint.schedules[event.schedule]
+        wait = schedule.every or schedule.at[0]
+    recurs &= bool(event.after) or calendar.repeats(event.schedule)
+    return Move(rule, 1 / float(calendar.scopes[0].exact(wait)), recurs)
 
 
 def _explain(writer: RuleWriter, machine: Any) -> Exception:

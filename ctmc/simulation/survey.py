@@ -1,0 +1,156 @@
+"""Where a path could be that a run may never see, read from the rules before any path is drawn.
+
+A way in at a rate of 1e-15 is never met. Yet it decides the long run if the way out is as slow, the
+MTTF if nothing can fail there, and a reward if enough is earned there.
+"""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ctmc.chain.exploration.program import Program
+from ctmc.errors import quoted
+from ctmc.expressions import TIME, Expr
+from ctmc.expressions.intervals import Interval, enclose, truth
+from ctmc.simulation.projection import Move, Projection, slowest_steps
+
+
+class Stay(NamedTuple):
+    """A variable takes a value at this `rate` at most, and is back after about `length`. With the
+    others at their start, the system then earns `earning` more or less, and may be down."""
+
+    rate: float
+    length: float
+    earning: float
+    is_down: bool
+
+
+class Payment(NamedTuple):
+    rate: float  # at most
+    amount: float
+
+
+class Shelter(NamedTuple):
+    """For about `length`, a variable that has left its start can rule out a failure."""
+
+    length: float = 0.0
+    place: str = ""  # in words
+
+
+class Rarities(NamedTuple):
+    """`settling` and `one_way` are as in an `Engine`."""
+
+    stays: tuple[Stay, ...] = ()
+    payments: tuple[Payment, ...] = ()
+    shelter: Shelter = Shelter()
+    settling: float = 0.0
+    one_way: str = ""
+
+
+NONE_SOUGHT = Rarities()
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Of the `watched` variables. `targets` and `earnings` have an expression for each phase."""
+
+    program: Program
+    watched: Collection[str]
+    moves: Sequence[Move]
+    targets: Sequence[Expr]
+    earnings: Sequence[Expr]
+    amounts: Sequence[tuple[Move, Expr]]
+
+    def rarities(self, seeks_shelter: bool) -> Rarities:
+        start = dict(zip(self.program.names, self.program.start, strict=True))
+        projections = [
+            Projection(name, start[name], self._ranges, moves)
+            for name, moves in self._movers.items()
+            if name in self.watched
+        ]
+        stuck = [each.name for each in projections if each.goes_one_way]
+        return Rarities(
+            self._stays(projections) if projections else (),
+            self._payments(),
+            max(map(self._shelter, projections if seeks_shelter else ()), default=Shelter()),
+            max((each.settling for each in projections), default=0.0),
+            f"no rule brings {quoted(stuck[0])} back" if stuck else "",
+        )
+
+    @cached_property
+    def _ranges(self) -> dict[str, Interval]:
+        rows = zip(self.program.names, self.program.lows, self.program.highs, strict=True)
+        own = {name: Interval(low * 1.0, high * 1.0) for name, low, high in rows}
+        return {TIME: Interval(0.0, math.inf)} | own
+
+    @cached_property
+    def _start(self) -> dict[str, Interval]:
+        rows = zip(self.program.names, self.program.start, strict=True)
+        return self._ranges | {name: Interval(value * 1.0, value * 1.0) for name, value in rows}
+
+    @cached_property
+    def _movers(self) -> dict[str, list[Move]]:
+        movers: dict[str, list[Move]] = {}
+        for move in self.moves:
+            for name, _ in move.rule.updates:
+                movers.setdefault(name, []).append(move)
+        return movers
+
+    def _stays(self, projections: list[Projection]) -> tuple[Stay, ...]:
+        """Each row has one variable at one of its values, and the others at their start."""
+        owners = np.repeat(np.arange(len(projections)), [each.size for each in projections])
+        cells = np.hstack([each.cells for each in projections])
+        rows = self._start | {
+            each.name: Interval(*np.where(owners == place, cells, self._start[each.name].low))
+            for place, each in enumerate(projections)
+        }
+        earnings, is_down = np.zeros(len(owners)), np.zeros(len(owners), dtype=bool)
+        for earning in self.earnings:
+            usual = enclose(earning, self._start).low
+            for end in enclose(earning, rows):
+                earnings = np.maximum(earnings, np.nan_to_num(np.abs(end - usual), posinf=0))
+        for target in self.targets:
+            is_down |= truth(enclose(target, rows)).high > 0
+        rates = np.concatenate([each.entries for each in projections])
+        lengths = np.concatenate([each.returns for each in projections])
+        stays = map(Stay, rates.tolist(), lengths.tolist(), earnings.tolist(), is_down.tolist())
+        return tuple(dict.fromkeys(stay for stay in stays if 0 < stay.rate < math.inf))
+
+    def _payments(self) -> tuple[Payment, ...]:
+        payments = (
+            Payment(float(move.highest_rate(self._ranges)), _largest(amount, self._ranges))
+            for move, amount in self.amounts
+        )
+        return tuple(each for each in payments if 0 < each.amount < math.inf)
+
+    def _shelter(self, alone: Projection) -> Shelter:
+        ranges = {**alone.ranges, **self._held_by(alone)}
+        may_fail = np.zeros(alone.size, dtype=bool)
+        for target in self.targets:
+            may_fail |= truth(enclose(target, ranges)).high > 0
+        waits = slowest_steps(alone.recurring, may_fail | alone.at_start)
+        cell = int(np.where(alone.entries > 0, waits, -1).argmax())
+        return Shelter(float(waits[cell]), f"{quoted(alone.name)} is {alone.cells.low[cell]:g}")
+
+    def _held_by(self, alone: Projection) -> dict[str, Interval]:
+        """The ranges of other variables, where this one may hold them at their start."""
+        held = {}
+        for name, moves in self._movers.items():
+            if name == alone.name or not any(alone.name in move.rule.names for move in moves):
+                continue
+            start = self._start[name]
+            ranges, can_leave = {**alone.ranges, name: start}, np.zeros(alone.size, dtype=bool)
+            for move in (move for move in moves if move.recurs):
+                low, high = enclose(move.value_of(name), ranges)
+                can_leave |= (move.highest_rate(ranges) > 0) & ((low != start.low) | (high != low))
+            ends = zip(self._ranges[name], start, strict=True)
+            held[name] = Interval(*(np.where(can_leave, free, fixed) for free, fixed in ends))
+        return held
+
+
+def _largest(expression: Expr, ranges: Mapping[str, Interval]) -> float:
+    return float(np.abs(enclose(expression, ranges)).max())
