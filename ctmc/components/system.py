@@ -13,7 +13,7 @@ from ctmc.components.nested import Nested
 from ctmc.components.specification import Component, Crew, Lifetime, Stock, durations
 from ctmc.components.structure import Gate, condition_of, gate_of
 from ctmc.errors import LimitError, MeasureError, ModelError, located, quoted, unknown
-from ctmc.expressions import Expr, Scope, number
+from ctmc.expressions import ZERO, Expr, Name, Scope, apply, number
 
 MAX_COUNT = 100_000
 
@@ -103,6 +103,14 @@ class System:
         """Whether `structure` is up, given each component's number of working copies."""
         copies = {name: self.amount(each.active) for name, each in self.components.items()}
         return condition_of(structure, working, copies, self.amount)
+
+    @property
+    def down(self) -> Expr:
+        """Whether the structure is down, in the components' names. Never, if there is none."""
+        if self.structure is None:
+            return ZERO
+        names = {name: Name(name) for name in self.components}
+        return apply("not", self.condition(self.structure, names))
 
     def ages(self, lifetime: Lifetime) -> bool:
         """Whether the unit's hazard changes with its age, here or in some phase."""

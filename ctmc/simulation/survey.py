@@ -39,6 +39,7 @@ class Shelter(NamedTuple):
 
     length: float = 0.0
     place: str = ""  # in words
+    value: int = 0  # of the variable
 
 
 class Rarities(NamedTuple):
@@ -134,7 +135,8 @@ class Survey:
             may_fail |= truth(enclose(target, ranges)).high > 0
         waits = slowest_steps(alone.recurring, may_fail | alone.at_start)
         cell = int(np.where(alone.entries > 0, waits, -1).argmax())
-        return Shelter(float(waits[cell]), f"{quoted(alone.name)} is {alone.cells.low[cell]:g}")
+        value = int(alone.cells.low[cell])
+        return Shelter(float(waits[cell]), f"{quoted(alone.name)} is {value}", value)
 
     def _held_by(self, alone: Projection) -> dict[str, Interval]:
         """The ranges of other variables, where this one may hold them at their start."""

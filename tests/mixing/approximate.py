@@ -39,7 +39,8 @@ def check_approximately(case, method, questions):
             except OutOfReach:
                 continue
             except ctmc.CtmcError as error:
-                if FAIR_REFUSALS.search(str(error)):
+                may_be_endless = "must fail" in str(error) and expected == [math.inf]
+                if may_be_endless or FAIR_REFUSALS.search(str(error)):
                     continue
                 raise
             for found, right in zip(np.atleast_1d(result.value), expected, strict=True):

@@ -80,6 +80,17 @@ def test_a_rare_way_into_safety_is_refused_in_a_model_within():
         model.mttf(**QUICK)
 
 
+def test_the_copies_of_a_model_within_show_their_long_stays():
+    edges = [("ok", "bad", 1), ("bad", "ok", 1), ("ok", "x", 1e-13), ("x", "bad", 1e-13)]
+    inner = graph([*edges, ("x", "y", 1), ("y", "x", 1)], ["bad"])
+    model = ctmc.Model().component("a", model=inner, count=2).component("b", rate=0.5, mttr=1)
+    with pytest.raises(ctmc.AccuracyError, match="takes a time of about"):
+        model.structure("parallel(a, b)").unavailability(**QUICK)
+    with pytest.raises(ctmc.AccuracyError, match="a rare stay in which nothing can fail"):
+        model.mttf(**QUICK)
+    close(model.structure("series(a, b)").mttf(method="simulation", tolerance=0.02), 0.4, 0.04)
+
+
 def test_a_variable_that_stops_all_wear_is_refused_beside_declared_times():
     model = ctmc.Model().variable("idle", max=1).rule(rate=1e-13, set={"idle": 1})
     model.component("a", count=2, rate="1 - idle", repair_time=FIXED).structure("parallel(a)")

@@ -6,7 +6,7 @@ from ctmc.chain.blueprint import Reward
 from ctmc.components.specification import COST
 from ctmc.declaration.compiled import Compiled
 from ctmc.errors import MeasureError, listed
-from ctmc.expressions import TIME, ZERO, Expr, Name, apply, parse, substitute
+from ctmc.expressions import TIME, Expr, Name, parse, substitute
 from ctmc.routes.approximate import outline, reward_of
 from ctmc.routes.paths.flattening import flattened
 from ctmc.simulation.machine import Engine
@@ -36,13 +36,12 @@ def by_units(model: Compiled, condition: str | None, reward: str | None, horizon
     assert target is None or isinstance(target, Expr)
     asked = Asked(target, earned, reward == COST, horizon)
     if flat:
-        names = {name: Name(name) for name in system.components}
-        verdict = target or apply("not", system.condition(system.structure or ZERO, names))
+        verdict = target or system.down
         asked = replace(
             asked,
             target=substitute(verdict, flat.up) if target or not flat.declared.structure else None,
             reward=flat.reward(earned, with_costs=reward == COST),
-            subjects={n: (flat.up.get(n, names[n]), copies) for n, copies in system.copies.items()},
+            subjects={n: (flat.up.get(n, Name(n)), copies) for n, copies in system.copies.items()},
             verdict=verdict,
         )
     return plant_engine(whole.parts("this simulation"), asked)

@@ -29,15 +29,12 @@ def survey_of(
                 _step(name, 1, repair, ONE, 1 / outlook.outage),
             ]
     paying += [(_failure(forecast, name, outlook), amount) for name, outlook, amount in amounts]
-    if target is None and system.structure is not None:
-        names = {name: Name(name) for name in system.components}
-        target = apply("not", system.condition(system.structure, names))
     earning = fold(reward.states) if isinstance(reward.states, Expr) else ZERO
     return Survey(
         program,
         watched={*system.variables, *earning.names},
         moves=moves,
-        targets=[fold(target or ZERO)],
+        targets=[fold(target or system.down)],
         earnings=[earning],
         amounts=[(move, amount) for move, amount in paying if amount != ZERO],
     )
