@@ -21,6 +21,7 @@ _STEERED_STEPS = 4_000
 _RARE = 1 / 400  # with fewer failures per step than this, probes pay for themselves
 _RARE_IF_BLAMING = 1 / 30  # for then a plain step looks at every component too
 _RARE_IN_A_PATH = 0.05  # probes make one outage likelier, which does not help a total of several
+_PLAIN_PATHS_DO = 0.5  # if the share of down time, times the cost of a probe's step, is more
 _FEWEST_TRIALS, _MOST_TRIALS = 5, 400
 _OFTEN = 0.02  # the share of the visits at which the start alone is home enough
 _MEETINGS = 2  # one trial may miss the way on from a cell, which as a guess is sought again
@@ -40,6 +41,10 @@ def steered(sampler: Sampler, stream: Stream, in_time: Callable[[], bool]) -> Sa
         hits = np.cumsum(scores[:, paths.FAILURES]) if is_total else scores[:, paths.IS_DOWN]
         seen = hits[(sampler.interest == 1) & (sampler.edges > 0)].min(initial=np.inf)
     if sampler.limit < np.inf and seen > _RARE_IN_A_PATH * scores[0, paths.ENDS]:
+        return sampler
+    down_time, time = scores[:, [paths.DOWN_TIME, paths.TIME]].sum(axis=0)
+    is_at_times = sampler.finishes and sampler.limit == np.inf
+    if is_at_times and down_time * sampler.probe_cost > _PLAIN_PATHS_DO * time > 0:
         return sampler
     depths = int(sampler.engine.changing["head"]["depths"][0])
     is_often_down = visits[0, :depths].sum() > visits.sum() / 4
