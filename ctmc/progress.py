@@ -1,12 +1,14 @@
 """Long work reports how far it is. The library is silent; the command line listens."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 from ctmc.errors import LimitError
+
+Item = TypeVar("Item")
 
 
 class Report(Protocol):
@@ -32,6 +34,13 @@ def task(description: str, total: float | None = None) -> Iterator[Report]:
     else:
         with listen(description, total) as report:
             yield report
+
+
+def tracked(items: Sequence[Item], description: str) -> Iterator[Item]:
+    with task(description, len(items)) as report:
+        for done, item in enumerate(items):
+            report(done)
+            yield item
 
 
 @contextmanager

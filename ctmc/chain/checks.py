@@ -60,7 +60,7 @@ def check_state_function(
 
 
 def _check_rules(dynamics: Rules, blueprint: Blueprint, scope: Scope) -> None:
-    variables = blueprint.variable_names
+    variables = dict.fromkeys(blueprint.variable_names)
     for rule in dynamics.rules:
         with located(rule.place):
             _check_event(rule.event, blueprint, scope, variables)
@@ -70,9 +70,11 @@ def _check_rules(dynamics: Rules, blueprint: Blueprint, scope: Scope) -> None:
                 scope.check(value, variables)
 
 
-def _check_event(event: Event, blueprint: Blueprint, scope: Scope, variables: list[str]) -> None:
+def _check_event(
+    event: Event, blueprint: Blueprint, scope: Scope, variables: Collection[str]
+) -> None:
     if event.schedule is None:
-        scope.check(event.weight, [*variables, TIME])
+        scope.check(event.weight, dict.fromkeys([*variables, TIME]))
         return
     scope.check(event.weight, variables)
     if event.after is None:

@@ -7,6 +7,7 @@ from ctmc.components.phase_type import Coxian
 from ctmc.components.rule_set import Change, RuleSet
 from ctmc.errors import LimitError, MeasureError, quoted
 from ctmc.expressions import ONE, ZERO, Expr, Name, Number, apply, template
+from ctmc.progress import tracked
 
 MAX_QUEUE = 200
 
@@ -89,10 +90,9 @@ class Workshop:
             )
 
     def write_rules(self) -> None:
-        earlier: list[Expr] = []
-        for job in self.jobs:
-            served = self._served(job, earlier)
-            earlier.append(Name(job.known))
+        known: list[Expr] = [Name(job.known) for job in self.jobs]
+        for place, job in enumerate(tracked(self.jobs, "Writing the rules of a crew")):
+            served = self._served(job, known[:place])
             if job.is_fixed:
                 delay, change = template("1 / rate", rate=job.rate), self._finished(job, Change())
                 guard = template("served > 0", served=served)

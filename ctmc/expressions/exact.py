@@ -46,6 +46,17 @@ def substitute(expression: Expr, values: Mapping[str, Expr]) -> Expr:
         return expression
     if isinstance(expression, Name):
         return values.get(expression.name, expression)
+    if not values.keys().isdisjoint(expression.names):
+        return _substituted(expression, values)
+    if expression.is_folded:
+        return expression
+    if (found := _substituted(expression, {})) == expression:
+        object.__setattr__(expression, "is_folded", True)
+        return expression
+    return found
+
+
+def _substituted(expression: Apply, values: Mapping[str, Expr]) -> Expr:
     name = expression.operator
     if name == "if":
         condition = substitute(expression.operands[0], values)

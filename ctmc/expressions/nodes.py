@@ -58,19 +58,34 @@ class Apply:
     names: frozenset[str] = field(init=False, compare=False, repr=False)
     depth: int = field(init=False, compare=False, repr=False)
     size: int = field(init=False, compare=False, repr=False)
+    # Large trees share their branches, so what is learnt of a branch is kept with it.
+    is_folded: bool = field(default=False, init=False, compare=False, repr=False)
+    _hash: int = field(default=0, init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        inner = [operand for operand in self.operands if isinstance(operand, Apply)]
-        depth = 1 + max((operand.depth for operand in inner), default=0)
-        size = len(self.operands) + sum(operand.size for operand in inner)
+        depth, size, names = 1, len(self.operands), set[str]()
+        for operand in self.operands:
+            if isinstance(operand, Apply):
+                depth, size = max(depth, operand.depth + 1), size + operand.size
+                names |= operand.names
+            elif isinstance(operand, Name):
+                names.add(operand.name)
         if depth > MAX_DEPTH or size > MAX_SIZE:
             raise LimitError(
                 f"the expression is past the limit of {MAX_DEPTH} levels of nesting or "
                 f"{MAX_SIZE:,} terms. Split it into parameters."
             )
-        object.__setattr__(self, "names", frozenset().union(*(o.names for o in self.operands)))
+        object.__setattr__(self, "names", frozenset(names))
         object.__setattr__(self, "depth", depth)
         object.__setattr__(self, "size", size)
+
+    def __hash__(self) -> int:
+        if not self._hash:
+            object.__setattr__(self, "_hash", hash((self.operator, self.operands)))
+        return self._hash
+
+    def __reduce__(self) -> "tuple[type, tuple[str, tuple[Expr, ...]]]":
+        return Apply, (self.operator, self.operands)  # another process hashes text differently
 
 
 Expr = Number | Name | Apply

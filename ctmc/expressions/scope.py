@@ -70,6 +70,8 @@ class Scope:
         return self._folded[expression]
 
     def varies(self, expression: Expr) -> bool:
+        if self._timed.isdisjoint(expression.names):
+            return False
         return TIME in self.fold(expression).names or TIME in self.slope(expression).names
 
     def exact(self, expression: Expr) -> Fraction:
@@ -104,6 +106,14 @@ class Scope:
             around = substitute(expression, self._around_nudged)
             self._slopes[expression] = self.fold(differentiate(around, self.nudge.parameter))
         return self._slopes[expression]
+
+    @cached_property
+    def _timed(self) -> set[str]:
+        """The names through which time may enter."""
+        timed = {TIME}
+        while more := {n for n, d in self.definitions.items() if d.names & timed} - timed:
+            timed |= more
+        return timed
 
     @cached_property
     def _around_nudged(self) -> dict[str, Expr]:

@@ -31,6 +31,8 @@ _FEW_STATES = 20_000  # a round with fewer costs nothing, and says little of the
 _SWEEPS_FOR_BOUNDS, _SWEEPS_FOR_ORDER = 3000, 24
 _BETTER_THAN_SIMULATION = 8e-4
 _PATIENCE, _PATIENCE_IF_NEEDED = 0.04, 0.5  # shares of the budget
+# Those of a first-come crew grow as the square of its jobs, and simulation needs none.
+_FOR_RULES, _LEAST_FOR_RULES = 0.15, 1.0  # a share of the budget, and seconds
 _ROUNDING = 1e-12
 _CHANCE = Interval(0.0, 1.0)
 
@@ -130,7 +132,10 @@ class BoundedProcess:
     ) -> _Search:
         model, horizon = self._request.model, math.inf if times is None else times.max() or 1.0
         subject = condition, reward, absorbs, horizon
-        return kept(model, (METHOD, subject), lambda: _Search(Truncation(model, *subject)))
+        share = math.inf if self._is_last else _FOR_RULES
+        patience = max(share * self._request.effort.budget, _LEAST_FOR_RULES)
+        with time_limit(patience, "the rules for bounds take too much of the budget to write."):
+            return kept(model, (METHOD, subject), lambda: _Search(Truncation(model, *subject)))
 
     def _narrowed(
         self, search: _Search, bounds: Callable[[Truncation, Cycle], Interval]
