@@ -181,8 +181,9 @@ class _Answer:
         except CtmcError as error:
             yield {"title": "Curves", "measure": "", "reason": self._bare(str(error))}
             return
+        stretch = curves.length_in(model.time_unit, self.job.span_unit)
         for title, measure, own in suited:
-            until = span or self.job.spans.get(measure, own)
+            until = span or self.job.spans.get(measure, 0) * stretch or own
             try:
                 with applying({"budget": FIRST_SECONDS}):
                     found = curves.points(model, measure, until, figures)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ctmc.effort import applying
+from ctmc.expressions.units import seconds_in
 from ctmc.measures.catalogue import question, unit_of
 from ctmc.model.model import Model, compiled
 from ctmc.model.results import ends_of
@@ -48,6 +49,14 @@ def suited(model: Model, figures: list[Figure]) -> Iterator[tuple[str, str, floa
             yield f"Mean {name}", f"reward:{name}", settling or life_span(model)
 
 
+def length_in(unit: str, other: str) -> float:
+    """How many of `unit` the `other` is; 0 if that is not known."""
+    if unit == other:
+        return 1.0
+    own, others = seconds_in(unit), seconds_in(other)
+    return float(others / own) if own and others else 0.0
+
+
 def points(model: Model, measure: str, span: float, figures: list[Figure]) -> Message:
     times = grid_of(model, span)
     if measure.endswith("reliability") and len(times) > _POINTS_IF_MONOTONE:
@@ -62,6 +71,7 @@ def points(model: Model, measure: str, span: float, figures: list[Figure]) -> Me
     curve = {
         "unit": unit_of(measure, model.time_unit),
         "timeUnit": model.time_unit,
+        "seconds": float(seconds_in(model.time_unit) or 0),  # in that unit
         "times": times.tolist(),
         "values": _finite(values),
         "texts": [

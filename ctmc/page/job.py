@@ -24,3 +24,4 @@ class Job:
     view: str = ""  # "states" or "blocks"; by default, whichever suits
     time: str = ""  # as the user typed it
     spans: dict[str, float] = field(default_factory=dict)  # of the pinned curves, by measure
+    span_unit: str = ""

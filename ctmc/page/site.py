@@ -95,7 +95,8 @@ class Site:
         return JSONResponse({"revision": saved})
 
     async def _answer(self, request: Request) -> Response:
-        kinds = {"text": str, "settings": dict, "view": str, "time": str, "spans": dict}
+        kinds: dict[str, type] = dict.fromkeys(("text", "view", "time", "span_unit"), str)
+        kinds |= {"settings": dict, "spans": dict}
         given, document = await _fields(request, kinds), self._document
         if not all(isinstance(span, int | float) for span in given["spans"].values()):
             raise HTTPException(400, "A span must be a number.")

@@ -96,4 +96,9 @@ def _with_power(text: str) -> str:
 def duration_text(seconds: float) -> str:
     unit = next((name for name, size in _UNITS.items() if seconds >= 2 * size), "ms")
     amount = seconds / _UNITS[unit]
-    return f"{amount:,.0f} {unit}" if 100 <= amount < 1e9 else f"{amount:.3g} {unit}"
+    return f"{whole_text(amount)} {unit}" if 100 <= amount < 1e9 else f"{amount:.3g} {unit}"
+
+
+def whole_text(amount: float) -> str:
+    """For a remark, which has no more digits than a headline."""
+    return f"{float(f'{amount:.{_BRIEF_DIGITS}g}'):,.0f}"

@@ -71,4 +71,4 @@ def serving(*arguments):
 
 
 def job(text):
-    return {"text": text, "settings": {}, "view": "", "time": "", "spans": {}}
+    return {"text": text, "settings": {}, "view": "", "time": "", "spans": {}, "span_unit": ""}

@@ -170,7 +170,7 @@ def test_a_plant_with_no_chain_has_true_rates_and_bounds(monkeypatch):
     chances, true = merged(model, [shown.index(s) if s in shown else 7 for s in range(len(names))])
     close(rates(drawn, model)[0][:-1], true[:-1])
     assert any(state.down for state in drawn.states)
-    bounds = likeliest_without_chain(compiled(model), 7, ()).chances
+    bounds = next(likeliest_without_chain(compiled(model), [7], ())).chances
     assert ((bounds.low <= chances) & (chances <= bounds.high)).all()
     assert not bounds.is_exact.all()
 

@@ -34,14 +34,24 @@ export class Curves {
       frames.push(html("p", {}, "Curves need values, and down states or a reward."));
     byId("charts").replaceChildren(...frames);
     this.#curves.forEach((curve, place) => {
-      const isAlike = (other) =>
-        other.times && other.measure === curve.measure && other.timeUnit === curve.timeUnit;
-      if (curve.times) plot(frames[place], curve, this.#pinned.find(isAlike));
+      const pinned = this.#pinned.find((each) => each.times && each.measure === curve.measure);
+      if (curve.times) plot(frames[place], curve, pinned && inUnitOf(curve, pinned), pinned);
     });
   }
 }
 
-function plot(frame, curve, pinned) {
+// Null if the units of time cannot be converted. A reward's values may be per unit of time.
+function inUnitOf(curve, pinned) {
+  if (pinned.timeUnit === curve.timeUnit) return pinned;
+  if (!pinned.seconds || !curve.seconds || curve.measure.startsWith("reward:")) return null;
+  const times = pinned.times.map((time, k) => {
+    const converted = (time * pinned.seconds) / curve.seconds;
+    return Math.abs(converted - curve.times[k]) < 1e-9 * converted ? curve.times[k] : converted;
+  });
+  return { ...pinned, times };
+}
+
+function plot(frame, curve, pinned, asPinned) {
   const { width, height } = frame.getBoundingClientRect(),
     span = curve.times.at(-1);
   const shown = (each) =>
@@ -97,7 +107,8 @@ function plot(frame, curve, pinned) {
       svg("polyline", { class: `curve ${kind}`, points: points(each, each.values).join(" ") }),
     );
   }
-  if (pinned) frame.append(svg("text", { class: "pinned", x: 8, y: height - 7 }, "- - pinned"));
+  const key = pinned ? "- - pinned" : "pinned: another time unit";
+  if (asPinned) frame.append(svg("text", { class: "pinned", x: 8, y: height - 7 }, key));
   addReading(frame, curve, pinned, { x, left, right, bottom });
 }
 

@@ -45,13 +45,12 @@ function design() {
 }
 
 function question() {
-  const drawn = pinned?.measures.timeUnit === answers.measures?.timeUnit ? pinned?.curves : [];
-  const spans = Object.fromEntries(
-    (drawn ?? []).filter((each) => each.times).map((each) => [each.measure, each.times.at(-1)]),
-  );
+  const drawn = (pinned?.curves ?? []).filter((each) => each.times);
+  const spans = Object.fromEntries(drawn.map((each) => [each.measure, each.times.at(-1)]));
+  const span_unit = pinned?.measures.timeUnit ?? "";
   return {
     design: design(),
-    job: { text: editor.text, settings: { ...sliders.settings }, view, time, spans },
+    job: { text: editor.text, settings: { ...sliders.settings }, view, time, spans, span_unit },
   };
 }
 

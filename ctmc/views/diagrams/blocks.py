@@ -1,14 +1,16 @@
 """The reliability block diagram of a model of components."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 from ctmc.components.specification import Component
 from ctmc.components.structure import Gate, Leaf
 from ctmc.components.system import System
-from ctmc.errors import LimitError
-from ctmc.expressions import ZERO, Expr, Number, Scope, template, to_float
+from ctmc.declaration.compiled import Compiled
+from ctmc.errors import LimitError, listed
+from ctmc.expressions import ZERO, Expr, Number, Scope, template, to_float, to_text
 from ctmc.views.diagrams.block_layout import Block, Group, Plan, course, planned
 from ctmc.views.diagrams.geometry import STEP, Shape
 from ctmc.views.diagrams.graphviz_text import inches, lines_text, point
@@ -18,13 +20,36 @@ from ctmc.views.diagrams.tikz_blocks import plan_tikz
 
 MAX_BLOCKS = 250
 _COPIES_DRAWN = 5
-_TEXT_WIDTH = 190
+_TEXT_WIDTH, _CAPTION_WIDTH = 190, 480
 _SHAPES = {"block": "box", "vote": "circle", "junction": "point"}
 
 
-def add_blocks(graph: Any, system: System, awaited: Collection[str] = ()) -> None:
-    """The `awaited` parameters have only trial values, and show as symbols."""
-    plan = _plan(system, awaited)
+def condition_for(inside: Compiled) -> tuple[Label, ...]:
+    """The lines of a caption, where something other than the structure says what is down."""
+    declared, sentences = inside.declared, []
+    if given := declared.down or declared.up:
+        where = " or ".join(
+            to_text(each) if isinstance(each, Expr) else str(each) for each in given
+        )
+        verdict = "down" if declared.down else "up only"
+        sentences.append(f"These paths do not decide: the system is {verdict} where {where}.")
+    if own := [phase.name for phase, down in declared.phases if down is not None]:
+        sentences.append(f"The phases {listed(own)} have down states of their own.")
+    return tuple(line for each in sentences for line in wrapped((each,), _CAPTION_WIDTH))
+
+
+def add_blocks(
+    graph: Any,
+    system: System,
+    caption: Sequence[Label],
+    awaited: Collection[str] = (),
+    is_brief: bool = False,
+) -> None:
+    """The `awaited` parameters have only trial values, and show as symbols. If it `is_brief`,
+    like units share a block, which has only their name."""
+    plan = _plan(system, awaited, is_brief)
+    if caption:
+        graph.attr(label=lines_text([(" ",), *caption]), fontsize=str(SIZE))
     graph.attr(layout="nop2", rankdir="LR")
     graph.attr("node", fontsize=str(SIZE), margin="0", fixedsize="true", tooltip=" ")
     graph.attr("edge", arrowhead="none", tooltip=" ")
@@ -62,11 +87,11 @@ def _not_yet_drawn(points: list[complex], inked: set[complex]) -> list[complex]:
     return [first, *(each for each in between if each in points), last]
 
 
-def blocks_tikz(system: System, awaited: Collection[str] = ()) -> str:
-    return plan_tikz(_plan(system, awaited))
+def blocks_tikz(system: System, caption: Sequence[Label], awaited: Collection[str] = ()) -> str:
+    return plan_tikz(_plan(system, awaited), caption)
 
 
-def _plan(system: System, awaited: Collection[str]) -> Plan:
+def _plan(system: System, awaited: Collection[str], is_brief: bool = False) -> Plan:
     scope = Scope({n: v for n, v in system.scope.definitions.items() if n not in awaited})
     drawn = 0
 
@@ -76,14 +101,15 @@ def _plan(system: System, awaited: Collection[str]) -> Plan:
             if isinstance(child, Gate):
                 yield group(child)
                 continue
-            many = child.copies > _COPIES_DRAWN
+            many = child.copies > (1 if is_brief else _COPIES_DRAWN)
             for _ in range(1 if many else child.copies):
                 if (drawn := drawn + 1) > MAX_BLOCKS:
                     raise LimitError(
                         f"the structure is past the limit of {MAX_BLOCKS} blocks, and could not "
                         "be read. Draw a subsystem."
                     )
-                yield _block(system, scope, child, many)
+                block = _block(system, scope, child, many)
+                yield replace(block, notes=()) if is_brief else block
 
     def group(gate: Gate) -> Block | Group:
         parts = tuple(inputs(gate))

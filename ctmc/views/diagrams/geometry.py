@@ -1,5 +1,6 @@
 """Shapes and curves. A point is a complex number, in typographic points, with y upwards."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -63,6 +64,13 @@ def distance(offset: Any, size: Any) -> Any:
         np.maximum(abs(offset.real) - size.real / 2, 0),
         np.maximum(abs(offset.imag) - size.imag / 2, 0),
     )
+
+
+def around(shapes: Sequence[Shape]) -> Shape:
+    """The least box that holds them."""
+    corners = np.array([shape.centre + way * shape.size / 2 for shape in shapes for way in (-1, 1)])
+    low, high = (complex(end(corners.real), end(corners.imag)) for end in (np.min, np.max))
+    return Shape((low + high) / 2, high - low)
 
 
 def bearing(way: complex) -> int:

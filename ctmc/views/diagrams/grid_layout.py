@@ -43,10 +43,10 @@ class Grid:
             needed = label.real + 16 if is_level else 2 * label.real + 40 - self.size.real
             self.gap = max(self.gap, needed)
 
-    def centres(self, room: float) -> list[complex]:
+    def centres(self, room: float, room_down: float) -> list[complex]:
         across, down = (
             stepped(self.size.real + self.gap * room),
-            stepped(self.size.imag + 60 * room),
+            stepped(self.size.imag + 60 * room_down),
         )
         left, top = map(min, zip(*self.cells, strict=True))
         return [complex((x - left) * across, (top - y) * down) for x, y in self.cells]

@@ -1,7 +1,8 @@
 """The place of each label: touching nothing, and nearer to its own arrow than to any other."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,7 +16,7 @@ _OFF_MIDDLE = 22  # the cost of standing at an end of the arrow
 _MISLEADING = 14  # the cost if another arrow is nearer to the label's centre
 _SPACING = 2.5
 _STOPS = np.arange(1, 40) / 40
-_TRIES = 2
+_NOWHERE = complex(1e9)
 _CROSSED = 1000  # the cost if another arrow is as near as its own
 
 
@@ -27,42 +28,65 @@ class Spot:
     is_clear: bool  # of other arrows
 
 
-def spots(
-    shapes: Sequence[Shape], curves: Sequence[Curve], sizes: Sequence[complex], allowed: int
-) -> dict[int, Spot] | None:
-    """For the arrows that have labels.
+class Labels:
+    """The spots of the arrows that have labels. As arrows move, a label stays if it is still clear.
 
-    None if one would touch a state or a label, or if more than `allowed` are not clear.
+    A label that would touch a state or another label has no spot.
     """
-    ink = _Ink(curves)
-    order = [k for k, size in enumerate(sizes) if size]
-    order.sort(key=lambda k: round(curves[k].length))
-    centres = np.array([shape.centre for shape in shapes] + [0j] * len(order))
-    boxes = np.array([shape.size for shape in shapes] + [0j] * len(order))
-    best, fewest = None, len(order) + 1
-    for _ in range(_TRIES):
-        found, poor = {}, set()
-        for count, number in enumerate(order, len(shapes)):
-            taken = centres[:count], boxes[:count]
-            if spot := _best(ink, number, curves[number], sizes[number], taken):
-                found[number], centres[count], boxes[count] = spot, spot.centre, sizes[number]
-            if not (spot and spot.is_clear):
-                poor.add(number)
+
+    def __init__(self, shapes: Sequence[Shape], sizes: Sequence[complex]) -> None:
+        self._sizes, self._first = sizes, len(shapes)
+        self._centres = np.array([shape.centre for shape in shapes] + [_NOWHERE] * len(sizes))
+        self._boxes = np.array([*(shape.size for shape in shapes), *sizes], complex)
+        self._curves: Mapping[int, Curve] = {}
+        self._poor: list[int] = []
+        self.spots: dict[int, Spot] = {}
+
+    @property
+    def shapes(self) -> dict[int, Shape]:
+        return {k: Shape(spot.centre, self._sizes[k]) for k, spot in self.spots.items()}
+
+    def place(self, curves: Mapping[int, Curve], allowed: int) -> list[int] | None:
+        """Those that are not clear; or None, as soon as they are more than `allowed`."""
+        self._ink = ink = _Ink([curves[number] for number in range(len(curves))])
+        # Those that fared badly get the first choice of all the places along their arrows.
+        first = self._poor
+        for number, spot in list(self.spots.items()):
+            is_rival = not set(first).isdisjoint(ink.near(spot.centre, self._sizes[number])[1])
+            is_still = spot.is_clear and curves[number] == self._curves[number]
+            if is_rival or not is_still or self.in_the_way(number):
+                del self.spots[number]
+                self._centres[self._first + number] = _NOWHERE
+        self._curves, self._poor = dict(curves), []
+        poor = self._poor
+        wanted = (k for k, size in enumerate(self._sizes) if size and k not in self.spots)
+        for number in sorted(wanted, key=lambda k: (k not in first, round(curves[k].length))):
+            taken = self._centres, self._boxes
+            if best := _best(ink, number, curves[number], self._sizes[number], taken):
+                self.spots[number], self._centres[self._first + number] = best, best.centre
+            if not (best and best.is_clear):
+                poor.append(number)
             if len(poor) > allowed:
-                return best
-        if len(found) == len(order) and len(poor) < fewest:
-            best, fewest = found, len(poor)
-        if not poor:
-            break
-        order.sort(key=lambda k: k not in poor)  # they get the first choice next time
-    return best
+                return None
+        return poor
+
+    def in_the_way(self, number: int) -> set[int]:
+        """The other arrows that are about as near to a label as its own."""
+        offsets, owners = self._ink.near(self.spots[number].centre, self._sizes[number])
+        gaps, own = distance(offsets, self._sizes[number]), owners == number
+        return set(owners[~own & (gaps < gaps[own].min(initial=np.inf) + _NEARER)].tolist())
+
+
+@lru_cache(maxsize=1024)  # few arrows move at a time
+def _points(curve: Curve) -> np.ndarray:
+    return curve.points(_SPACING)
 
 
 class _Ink:
     """Points along all the arrows, from left to right."""
 
     def __init__(self, curves: Sequence[Curve]) -> None:
-        each = [curve.points(_SPACING) for curve in curves]
+        each = [_points(curve) for curve in curves]
         points = np.concatenate([np.empty(0, complex), *each])
         order = np.argsort(points.real)
         self.points, self.x = points[order], points.real[order]

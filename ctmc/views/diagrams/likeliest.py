@@ -1,6 +1,6 @@
 """The states that matter: the likeliest, and those on the likeliest ways to fail."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -87,9 +87,9 @@ class Traffic:
 
 
 def likeliest_of(
-    inside: Compiled, count: int, chances: Chances | None, has_values: bool, shade: bool
-) -> Excerpt:
-    """Of a chain that is built. `chances` are its long run, if that is known."""
+    inside: Compiled, counts: Iterable[int], chances: Chances | None, has_values: bool, shade: bool
+) -> Iterator[Excerpt]:
+    """A view for each count, of a chain that is built. `chances` are its long run, if known."""
     chain = inside.chain
     rates = like_rates(chain) if has_values else _unit_rates(chain)
     is_open = exit_rates(rates) > 0
@@ -104,21 +104,22 @@ def likeliest_of(
         weights = _ODDS_OF_A_STEP ** csgraph.dijkstra(rates, indices=starts, min_only=True)
         basis = "the nearest to the start"
     traffic = Traffic(rates, weights, chain.down)
-    shown = traffic.chosen(count)
-    groups = np.full(chain.size, len(shown))
-    groups[shown] = np.arange(len(shown))
-    others = groups == len(shown)
-    summed = chances.summed(groups) if chances and (is_telling or shade) else None
-    entries = _entries(inside, traffic, shown, summed if is_telling else None)
-    ways = "likeliest" if has_values else "shortest"
-    ways = f", and the {ways} ways to fail" * bool(chain.down[shown].any())
-    caption = [f"{len(shown)} of {chain.size:,} states: {basis}{ways}."]
-    notes = ["Small figures are long-run probabilities."] * bool(summed)
-    if any(entry.label for entry in entries):
-        notes.append("A rate marked ≈ is a long-run average.")
-    name = f"{others.sum():,} other state" + "s" * bool(others.sum() > 1)
-    rest = Rest(name, entries, is_down=bool(chain.down[others].all()))
-    return Excerpt(chain, shown, summed, rest, [*caption, " ".join(notes)])
+    for count in counts:
+        shown = traffic.chosen(count)
+        groups = np.full(chain.size, len(shown))
+        groups[shown] = np.arange(len(shown))
+        others = groups == len(shown)
+        summed = chances.summed(groups) if chances and (is_telling or shade) else None
+        entries = _entries(inside, traffic, shown, summed if is_telling else None)
+        ways = "likeliest" if has_values else "shortest"
+        ways = f", and the {ways} ways to fail" * bool(chain.down[shown].any())
+        caption = [f"{len(shown)} of {chain.size:,} states: {basis}{ways}."]
+        notes = ["Small figures are long-run probabilities."] * bool(summed)
+        if any(entry.label for entry in entries):
+            notes.append("A rate marked ≈ is a long-run average.")
+        name = f"{others.sum():,} other state" + "s" * bool(others.sum() > 1)
+        rest = Rest(name, entries, is_down=bool(chain.down[others].all()))
+        yield Excerpt(chain, shown, summed, rest, [*caption, " ".join(notes)])
 
 
 def _entries(

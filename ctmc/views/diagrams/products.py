@@ -5,17 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctmc.chain.blueprint import Rules
-from ctmc.chain.chain import Chain
-from ctmc.chain.exploration.levels import explore_levels
-from ctmc.chain.exploration.program import Program, program_of
-from ctmc.chain.space import StateNames, StateSpace
+from ctmc.chain.exploration.program import Program
 from ctmc.components.generator import blueprint_of
 from ctmc.declaration.compiled import Compiled
 from ctmc.routes.chain.constant_rates import HomogeneousProcess
+from ctmc.views.diagrams.independent import groups_of, small_chain
 
 _MOST_STATES = 2000  # of one group
-_MOST_WORK = 200_000  # in transitions found
 
 
 @dataclass(frozen=True)
@@ -38,25 +34,18 @@ class Product:
     @classmethod
     def of(cls, inside: Compiled) -> "Product | None":
         """For a model with constant rates. None unless each group is small, and independent."""
-        system, factors = inside.system, []
-        if system is None or len(system.modules) < 2 or inside.declared.stopped_when_down:
+        system, groups, factors = inside.system, groups_of(inside), []
+        if not (system and groups) or max(map(system.least_states, groups)) > _MOST_STATES:
             return None
-        if any(system.least_states(names) > _MOST_STATES for names in system.modules):
-            return None
-        if system.variables and not system.exposed:  # then the variables are in no group
-            return None
-        for names in system.modules:
-            blueprint = blueprint_of(system, names)
-            assert isinstance(blueprint.dynamics, Rules)
-            program = program_of(blueprint.dynamics, [inside.scope])
-            found = explore_levels(program, _MOST_WORK)
-            if found is None or found.keys.shape[1] > 1:
+        for names in groups:
+            chain = small_chain(inside, blueprint_of(system, names))
+            if chain is None or chain.names.keys.shape[1] > 1:
                 return None
-            space = StateSpace(StateNames(program, found.keys), *found[1:])
-            chain = Chain(blueprint, inside.scope, space)
+            program, keys = chain.names.program, chain.names.keys[:, 0]
+            assert program is not None
             chances = HomogeneousProcess(chain).state_probabilities(None).value
-            order = np.argsort(found.keys[:, 0])
-            factors.append(_Factor(program, found.keys[order, 0], chances[order]))
+            order = np.argsort(keys)
+            factors.append(_Factor(program, keys[order], chances[order]))
         return cls(factors)
 
     def chances(self, names: Sequence[str], values: np.ndarray) -> np.ndarray:

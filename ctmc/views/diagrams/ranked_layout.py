@@ -14,6 +14,7 @@ _LEAST_GAP = 56
 _ROW_GAP = 32
 _FEW_STATES = 6  # a picture this small can afford more air
 _PER_ARROW = 8  # of width, for each that leaves or enters between two columns
+_USUAL_LABEL = 28  # an arrow with a wider label counts for more than one
 _BUSIEST = 36  # more arrows than this widen a gap no further
 _FEWEST_WOUND = 7  # columns
 
@@ -44,10 +45,12 @@ class Ranked:
                 self.gaps[gap] = max(
                     self.gaps[gap], label.real + 24, 20 + 52 * rise, 72 * bool(rise)
                 )
-        passing = [0] * len(order)
-        for left, right in (sorted((columns[a], columns[b])) for a, b in ends):
+        passing = [0.0] * len(order)
+        for pair, label in zip(ends, labels, strict=True):
+            left, right = sorted(columns[end] for end in pair)
+            bulk = (1 + 2 * min(label.real / _USUAL_LABEL, 3)) / 3
             for gap in {left, right - 1} if left < right else ():
-                passing[gap] = min(passing[gap] + 1, _BUSIEST)
+                passing[gap] = min(passing[gap] + bulk, _BUSIEST)
         self.gaps = [max(gap, _PER_ARROW * n) for gap, n in zip(self.gaps, passing, strict=True)]
         self.row_gap = max(self.row_gap, _PER_ARROW * max(passing) / 4)
         self.per_band = self._per_band()
@@ -57,7 +60,7 @@ class Ranked:
             self.per_band = self._per_band()
         self.sizes = [complex(self.widths[c], s.imag) for c, s in zip(columns, sizes, strict=True)]
 
-    def centres(self, room: float) -> list[complex]:
+    def centres(self, room: float, room_down: float) -> list[complex]:
         pitches = (
             stepped((left + right) / 2 + gap * room)
             for (left, right), gap in zip(pairwise(self.widths), self.gaps, strict=False)
@@ -66,14 +69,17 @@ class Ranked:
         top, bottom = min(self.heights), max(self.heights)
         # A tall picture grows more in its width.
         is_tall = (top - bottom) / APART * (self.tallest + self.row_gap) > across[-1] / room
-        step = stepped((self.tallest + self.row_gap * room ** (0.6 if is_tall else 1)) / APART)
-        band_pitch = step * (bottom - top) + stepped(self.tallest + (self.row_gap + 12) * room)
+        row_gap = self.row_gap * room_down ** (0.6 if is_tall and room > 1 else 1)
+        step = stepped(self.tallest + row_gap) / APART
+        band_pitch = stepped(step * (bottom - top) + self.tallest + (self.row_gap + 12) * room_down)
         centres = []
         for column, height in zip(self.columns, self.heights, strict=True):
             band, place = divmod(column, self.per_band)
             if band % 2:  # turned right round, so that the arrows at the turn do not cross
                 place, height = self.per_band - 1 - place, top + bottom - height
-            centres.append(complex(across[place], -band * band_pitch - (height - top) * step))
+            centres.append(
+                complex(across[place], -band * band_pitch - stepped((height - top) * step))
+            )
         return centres
 
     def _per_band(self) -> int:

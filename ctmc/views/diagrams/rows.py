@@ -8,11 +8,12 @@ import numpy as np
 
 APART = 2  # heights are whole numbers, and two in one column differ by at least this
 # What each fault costs, against 1 for a crossing.
-_THROUGH_A_STATE = 0.9
+_THROUGH_A_STATE = 1.5
 _PAST_A_STATE = 1.2  # by an arrow within a column
 _SLOPE = 0.035
 _OFF_CENTRE = 0.12
-_TALL = 0.25
+_TALL, _TOO_TALL = 0.25, 0.9
+_FULL_COLUMN = 8  # so many states nearly fill the height of a page
 _SEARCHES = 24
 _STEPS_PER_STATE = 45
 _WORK = 4e7  # pairs of arrows compared, in all
@@ -109,6 +110,7 @@ class _Cost:
         mates = [p for p in combinations(range(len(column)), 2) if column[p[0]] == column[p[1]]]
         self.mates = np.array(mates).T
         self.members = (column == np.unique(column)[:, None]).astype(float)
+        self.per_height = _TALL if np.bincount(column).max() < _FULL_COLUMN else _TOO_TALL
         self.work = int(may_cross.sum()) + len(over) + len(mates) + len(self.link)
 
     def __call__(self, layouts: np.ndarray) -> np.ndarray:
@@ -122,7 +124,7 @@ class _Cost:
             + _THROUGH_A_STATE * (abs(marks[self.over] - y[self.under]) < 0.9).sum(0)
             + _PAST_A_STATE * (beside * (rise[self.upright] - beside) > 0).sum(0)
             + _SLOPE * (rise**2 / np.maximum(self.span, 1)[:, None]).sum(0)
-            + _TALL * np.ptp(y, axis=0)
+            + self.per_height * np.ptp(y, axis=0)
             + _OFF_CENTRE * (abs(self.members @ y) / self.members.sum(1)[:, None]).sum(0)
         )
         clash = (abs(y[self.mates[0]] - y[self.mates[1]]) < APART).any(0)

@@ -8,9 +8,9 @@ from ctmc.views.diagrams.geometry import Curve, Shape
 from ctmc.views.diagrams.labelling import Spot
 from ctmc.views.diagrams.picture import Label, Picture, State
 from ctmc.views.diagrams.placement import Slot, placed
-from ctmc.views.diagrams.text_size import SMALL, by_clauses, extent, wrapped
+from ctmc.views.diagrams.text_size import SIZE, SMALL, by_clauses, extent, wrapped
 
-CAPTION_SIZE = 11
+CAPTION_SIZE = SIZE
 RING = 4  # between the two outlines of an absorbing state
 _STATE_WIDTH = 170  # text that is wider than these is wrapped
 _LABEL_WIDTH = 170

@@ -1,7 +1,7 @@
 """Which view of a model's states to draw, and all that it says."""
 
 import math
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 
@@ -26,11 +26,13 @@ from ctmc.views.diagrams.likeliest import likeliest_of
 from ctmc.views.diagrams.picture import Picture
 
 DEFAULT_LIKELIEST = 10
+_FEWER = (8, 7, 6, 5, 4, 3, 2)
 # A tangle starts at about so many arrows. More states read well only in a line, a tree or a grid.
 _READABLE_ARROWS, _READABLE_STATES = 100, 36
 _ARROWS_PER_STATE_IN_LINE = 2.2
 _WIDEST_GRID = 12
 _WORK_TO_BUILD = 3_000_000  # in transitions found: a few seconds
+_MOST_GROUPED = 1_000_000  # states; more take minutes and gigabytes
 _SURELY_SMALL = 20_000
 _QUICK_STATES_WITH_JUMPS, _MOST_STATES_WITH_JUMPS = 60, 300  # whose long run is found unasked
 _SECONDS_FOR_TOOLTIPS, _SECONDS_FOR_VIEW = 0.5, 20.0
@@ -59,27 +61,35 @@ class Options:
 
 def picture_of(declared: Compiled, options: Options) -> tuple[Picture, bool]:
     """And whether it leaves out states only because the model is large."""
+    picture = next(ever_smaller(declared, options))
+    is_chosen = options.group_by is not None or options.likeliest is not None
+    return picture, not is_chosen and picture.states[-1].many
+
+
+def ever_smaller(declared: Compiled, options: Options) -> Iterator[Picture]:
+    """The view that the options ask for. If they ask for none, views of fewer states follow."""
     awaited = declared.declared.unset
     require_values(awaited if options.numbers or options.shade else ())
-    inside, is_partial = with_stand_ins(declared), False
+    inside = with_stand_ins(declared)
+    for draft in _drafts(inside, options, awaited):
+        draft.caption += _of_phases(inside, options)
+        if inside.declared_times:
+            draft.caption.append(
+                f"The times of {listed(inside.declared_times)} are fitted by exponential stages, "
+                "so figures are those of the fit."
+            )
+        yield draft.finished(options.shade, figures=draft.has_rest)
+
+
+def _drafts(inside: Compiled, options: Options, awaited: Collection[str]) -> Iterator[Draft]:
     if options.group_by is not None:
-        draft = _grouped(inside, options, awaited)
-    else:
-        if options.around is not None:
-            excerpt = _around(inside, options, awaited)
-        else:
-            excerpt = _whole_or_likeliest(inside, options, awaited)
-            is_partial = excerpt.rest is not None and options.likeliest is None
+        yield _grouped(inside, options, awaited)
+        return
+    for excerpt in _excerpts(inside, options, awaited):
         draft = drafted(excerpt, Labeller.of(inside, excerpt.chain, options.numbers, awaited))
         if len(draft.links) > MAX_ARROWS:
             raise _too_large(f"{len(draft.links):,} arrows", MAX_ARROWS)
-    draft.caption += _of_phases(inside, options)
-    if inside.declared_times:
-        draft.caption.append(
-            f"The times of {listed(inside.declared_times)} are fitted by exponential stages, so "
-            "figures are those of the fit."
-        )
-    return draft.finished(options.shade, figures=draft.has_rest), is_partial
+        yield draft
 
 
 def _of_phases(inside: Compiled, options: Options) -> list[str]:
@@ -94,6 +104,11 @@ def _of_phases(inside: Compiled, options: Options) -> list[str]:
 
 def _grouped(inside: Compiled, options: Options, awaited: Collection[str]) -> Draft:
     assert options.group_by is not None
+    remedy = "Use --likeliest N or --blocks, which need no chain, or group a subsystem's states."
+    if inside.least_states > _MOST_GROUPED and "chain" not in vars(inside):
+        raise LimitError(
+            f"--group-by needs every state, and this chain has over {_MOST_GROUPED:,}. {remedy}"
+        )
     try:
         chain = inside.chain
     except LimitError as error:
@@ -119,7 +134,10 @@ def _around(inside: Compiled, options: Options, awaited: Collection[str]) -> Exc
     return Excerpt(chain, states.tolist(), chances and chances.summed(groups), caption=caption)
 
 
-def _whole_or_likeliest(inside: Compiled, options: Options, awaited: Collection[str]) -> Excerpt:
+def _excerpts(inside: Compiled, options: Options, awaited: Collection[str]) -> Iterator[Excerpt]:
+    if options.around is not None:
+        yield _around(inside, options, awaited)
+        return
     count, is_built = options.likeliest, _is_worth_building(inside)
     if is_built and (
         inside.chain.size <= count if count else _is_shown_whole(inside.chain, options)
@@ -127,32 +145,34 @@ def _whole_or_likeliest(inside: Compiled, options: Options, awaited: Collection[
         if inside.chain.size > MAX_STATES:
             raise _too_large(f"{inside.chain.size:,} states", MAX_STATES)
         shown = list(range(inside.chain.size))
-        return Excerpt(inside.chain, shown, _chances(inside, options, awaited))
+        yield Excerpt(inside.chain, shown, _chances(inside, options, awaited))
     if count and awaited:
         raise ModelError(
             f"no value is given for {listed(sorted(awaited))}, so no state is likelier than "
             f"another. Give one with --set {min(awaited)}=VALUE, or leave --likeliest out."
         )
-    count = int(count or DEFAULT_LIKELIEST)
-    if count > MAX_STATES:
+    if count and count > MAX_STATES:
         raise _too_large(f"{count:,} states", MAX_STATES)
+    counts = [int(count)] if count else [DEFAULT_LIKELIEST, *_FEWER]
     if is_built:
-        count = min(count, inside.chain.size - 1)
-        if options.shade:
-            return likeliest_of(inside, count, long_run(inside), has_values=True, shade=True)
         chain = inside.chain
         is_solved = not awaited and (chain.homogeneous or chain.size <= _MOST_STATES_WITH_JUMPS)
-        chances = long_run_within(inside, _SECONDS_FOR_VIEW) if is_solved else None
-        return likeliest_of(inside, count, chances, has_values=not awaited, shade=False)
+        if options.shade:
+            chances: Chances | None = long_run(inside)
+        else:
+            chances = long_run_within(inside, _SECONDS_FOR_VIEW) if is_solved else None
+        counts = [each for each in counts if each < chain.size]
+        yield from likeliest_of(inside, counts, chances, not awaited, options.shade)
+        return
     from ctmc.views.diagrams.unbuilt import likeliest_without_chain  # loads Numba
 
-    excerpt = likeliest_without_chain(inside, count, awaited)
-    if options.shade and excerpt.chances is None:
-        raise LimitError(
-            "--shade needs each state's long-run probability. This chain is too large to build, "
-            "and those cannot be bounded without it. Leave --shade out."
-        )
-    return excerpt
+    for excerpt in likeliest_without_chain(inside, counts, awaited):
+        if options.shade and excerpt.chances is None:
+            raise LimitError(
+                "--shade needs each state's long-run probability. This chain is too large to "
+                "build, and those cannot be bounded without it. Leave --shade out."
+            )
+        yield excerpt
 
 
 def _chances(inside: Compiled, options: Options, awaited: Collection[str]) -> Chances | None:

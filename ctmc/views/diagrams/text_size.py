@@ -9,8 +9,9 @@ from ctmc.expressions import Apply
 from ctmc.views.diagrams.picture import Label
 from ctmc.views.diagrams.typesetting import is_negative, markup, term_of_sum
 
-SIZE, SMALL = 12, 9  # of type, in points
+SIZE, SMALL = 12, 10  # of type, in points
 _LEADING = 1.2
+_SCRIPT_SIZE = 0.875  # no renderer sets a subscript larger
 # In sixteenths of an em, in DejaVu Serif, which is wider than the fonts that stand in for it.
 _CHARACTERS = {
     5: " ',.ijl·",
@@ -84,7 +85,11 @@ def _words(label: Label, ems: float) -> Iterator[Label]:
 
 
 def _ems(text: str) -> float:
-    return sum(map(_width, html.unescape(re.sub("<[^>]*>", "", text)))) / 16
+    scripts = "".join(re.findall("<SU[BP]>(.*?)</SU[BP]>", text))
+    whole, small = (
+        sum(map(_width, html.unescape(re.sub("<[^>]*>", "", part)))) for part in (text, scripts)
+    )
+    return (whole - (1 - _SCRIPT_SIZE) * small) / 16
 
 
 def _width(character: str) -> int:

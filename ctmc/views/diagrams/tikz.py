@@ -1,9 +1,11 @@
 """A TikZ picture as a document that compiles by itself, on a page of its own size."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from ctmc.errors import LimitError
+from ctmc.views.diagrams.latex_text import Typesetter
+from ctmc.views.diagrams.picture import Label
 
 # A layout is made for type of 12 points, and is set here at 8: ten of its points are 2.5 mm.
 _MILLIMETRES = 0.25
@@ -39,6 +41,11 @@ def document(styles: Mapping[str, str], body: Iterable[str]) -> str:
     )
     before, _, after = _DOCUMENT.replace("STYLES", defined).partition("BODY")
     return before + text + after
+
+
+def captioned(setter: Typesetter, caption: Sequence[Label]) -> list[str]:
+    node = r"\node[caption] at (current bounding box.south)"
+    return ["", setter.statement(node, caption)] if caption else []
 
 
 def coordinate(place: complex) -> str:

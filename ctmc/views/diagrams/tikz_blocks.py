@@ -6,16 +6,18 @@ from collections.abc import Sequence
 from ctmc.views.diagrams import tikz
 from ctmc.views.diagrams.block_layout import Plan, course
 from ctmc.views.diagrams.latex_text import Typesetter
+from ctmc.views.diagrams.picture import Label
 
 _STYLES = {
     "block": "draw",
     "vote": "draw, circle",
     "junction": "circle, fill, inner sep=1pt",
     "wire": "line cap=rect",
+    "caption": "below=3mm",
 }
 
 
-def plan_tikz(plan: Plan) -> str:
+def plan_tikz(plan: Plan, caption: Sequence[Label]) -> str:
     setter, names, body = Typesetter(), {}, []
     counts: Counter[str] = Counter()
     for block, place in plan.places.items():
@@ -28,6 +30,7 @@ def plan_tikz(plan: Plan) -> str:
     for wire in plan.wires:
         way = _way(course(plan, wire))
         body.append(rf"\draw[wire] ({names[wire.source]}) {way} ({names[wire.target]});")
+    body += tikz.captioned(setter, caption)
     setter.warn()
     return tikz.document(_STYLES, body)
 

@@ -32,9 +32,7 @@ def states_tikz(picture: Picture) -> str:
         styles[kind] = f"{stroke}, color={tikz.colour(looks.LINES[kind])}"
     body = [_node(node, setter) for node in layout.nodes]
     body += ["", *(_arrow(edge, setter) for edge in layout.edges)]
-    if layout.caption:
-        node = r"\node[caption] at (current bounding box.south)"
-        body += ["", setter.statement(node, layout.caption)]
+    body += tikz.captioned(setter, layout.caption)
     setter.warn()
     return tikz.document(styles, body)
 

@@ -115,11 +115,12 @@ def _typeset(expression: Expr) -> tuple[str, int]:
 
 
 def _product(node: Apply) -> str:
-    """Side by side, with a dot only where two words or numbers would run together."""
+    """Side by side, with a dot only where words, numbers or Latin letters would run together."""
     text, after_word = "", False
     for factor in node.operands:
         part = _inside(factor, _PRODUCT)
         is_word = bool(re.match(r"[^\W\d₀-₉]{2}", part)) or "×" in part
-        text += ("·" if text and (is_word or after_word or part[0].isdigit()) else "") + part
+        is_joined = part[0].isdigit() or re.fullmatch("[A-Za-z]{2}", text[-1:] + part[0])
+        text += ("·" if text and (is_word or after_word or is_joined) else "") + part
         after_word = is_word
     return text

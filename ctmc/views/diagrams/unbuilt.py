@@ -1,7 +1,7 @@
 """The states that matter of a model whose chain is never built."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -33,7 +33,10 @@ _MANY_MODES, _SHORT_QUEUE = 120, 2  # each place in a queue makes every rule lon
 _ROUNDING = 1e-12
 
 
-def likeliest_without_chain(inside: Compiled, count: int, awaited: Collection[str]) -> Excerpt:
+def likeliest_without_chain(
+    inside: Compiled, counts: Sequence[int], awaited: Collection[str]
+) -> Iterator[Excerpt]:
+    """A view for each count, all from one search."""
     queue = QUEUE if len(inside.declared.modes) <= _MANY_MODES else _SHORT_QUEUE
     blueprint, scope = short_rules(inside, queue), inside.scope
     assert isinstance(blueprint.dynamics, Rules)
@@ -53,38 +56,41 @@ def likeliest_without_chain(inside: Compiled, count: int, awaited: Collection[st
         product, weights = None, cycle.times
     down = (states.facts[:, likely.TARGET] != 0) & is_kept
     traffic = Traffic(states.rates, np.where(is_kept, weights, -1), down)
-    way = [] if down.any() or count < 2 else way_down(first, program)
+    way = [] if down.any() or min(counts) < 2 else way_down(first, program)
     if way and inside.system:
         last = dict(zip(program.names, way[-1], strict=True))
         if scope.evaluate(overflow_of(inside.system, queue), last):
             way = []  # the rules do not describe so long a queue
-    shown = traffic.chosen(min(count - bool(way), int(is_kept.sum())))
-    values = states.values(shown)
-    joins = [(states.values([s])[0], states.values([t])[0]) for s, t, _ in traffic.entries(shown)]
-    if way:
-        values, joins = np.vstack([values, way[-1]]), [*joins, (way[-2], way[-1])]
+    for count in counts:
+        shown = traffic.chosen(min(count - bool(way), int(is_kept.sum())))
+        values = states.values(shown)
+        joins = [
+            (states.values([s])[0], states.values([t])[0]) for s, t, _ in traffic.entries(shown)
+        ]
+        if way:
+            values, joins = np.vstack([values, way[-1]]), [*joins, (way[-2], way[-1])]
 
-    chances, note = None, ""
-    if product:
-        exact = np.append(*product.split(program.names, values))
-        chances, note = Chances(exact, exact), "Small figures are long-run probabilities."
-    elif cut.returns:
-        chances = _bounds(cycle, shown, len(values))
-        note = "Small figures are long-run probabilities, as far as bounds prove them."
-    sources = np.vstack([program.start, values, *(source for source, _ in joins)])
-    chain = _partial_chain(inside, blueprint, program, sources)
-    place = chain.names.index
-    entries = [Entry(place(source), place(target), ()) for source, target in joins]
-    # Where most paths leave the states searched, likelier ones may well lie beyond them.
-    is_local = awaited or (cycle.lost > _MOSTLY and not product)
-    basis = "some near the start" if is_local else "the likeliest that a search found"
-    if way or down[shown].any():
-        basis += ", and a way to fail" if way else ", and ways to fail"
-    elif count > 1 and not never:
-        basis += ". No way to fail was found"
-    caption = [f"{len(values)} states of a chain too large to build: {basis}.", note]
-    rest = Rest("all other states", entries, is_complete=False)
-    return Excerpt(chain, [place(row) for row in values], chances, rest, caption)
+        chances, note = None, ""
+        if product:
+            exact = np.append(*product.split(program.names, values))
+            chances, note = Chances(exact, exact), "Small figures are long-run probabilities."
+        elif cut.returns:
+            chances = _bounds(cycle, shown, len(values))
+            note = "Small figures are long-run probabilities, as far as bounds prove them."
+        sources = np.vstack([program.start, values, *(source for source, _ in joins)])
+        chain = _partial_chain(inside, blueprint, program, sources)
+        place = chain.names.index
+        entries = [Entry(place(source), place(target), ()) for source, target in joins]
+        # Where most paths leave the states searched, likelier ones may well lie beyond them.
+        is_local = awaited or (cycle.lost > _MOSTLY and not product)
+        basis = "some near the start" if is_local else "the likeliest that a search found"
+        if way or down[shown].any():
+            basis += ", and a way to fail" if way else ", and ways to fail"
+        elif count > 1 and not never:
+            basis += ". No way to fail was found"
+        caption = [f"{len(values)} states of a chain too large to build: {basis}.", note]
+        rest = Rest("all other states", entries, is_complete=False)
+        yield Excerpt(chain, [place(row) for row in values], chances, rest, caption)
 
 
 def _partial_chain(

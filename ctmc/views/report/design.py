@@ -19,12 +19,12 @@ from ctmc.routes.approximate import interval_text
 from ctmc.studies.components import fits_in_use, importance
 from ctmc.studies.verdicts import Verdict
 from ctmc.studies.ways.choice import ways_to_fail
-from ctmc.views.diagrams.rendering import draw, inline_svg, model_svg
 from ctmc.views.horizons import grid_of, life_span, settling_span
 from ctmc.views.plots import plot_curves
 from ctmc.views.report import causes
 from ctmc.views.report.assumptions import assumptions
 from ctmc.views.report.cards import Card, card_of
+from ctmc.views.report.drawings import block_parts, group_parts, state_parts
 from ctmc.views.report.influences import formula_part, sensitivity_parts
 from ctmc.views.report.inputs import input_tables
 from ctmc.views.report.parts import (
@@ -116,7 +116,7 @@ class Design:
             "Data": data,
             "Assumptions": [Part("", topics=self.topics)],
             "Diagram": [
-                *self.attempt("Blocks", self._blocks),
+                *self.attempt("Blocks", partial(block_parts, inside)),
                 *self.attempt("States", self._states),
             ],
             "Over time": [
@@ -190,20 +190,9 @@ class Design:
     def _states(self) -> list[Part]:
         if self.inside.declared_times:
             self._with_states()
-        caption = (
-            "Grey boxes are down; a double outline absorbs. "
-            "Solid arrows are failures, dashed ones repairs, dotted ones scheduled or timed."
-        )
-        svg = model_svg(self.model)
-        if self.inside.system and svg == inline_svg(draw(self.model, blocks=True)):
-            raise LimitError("there are too many to draw.")
-        return [Part(caption, svg=svg)]
-
-    def _blocks(self) -> list[Part]:
-        diagram = draw(self.model, blocks=True)
-        diagram.graph_attr["id"] = "blocks"
-        caption = "The system is up while a path of working blocks joins the two ends."
-        return [Part(caption, svg=inline_svg(diagram))]
+        parts = state_parts(self.inside)
+        is_plain = len(parts) == 1 and not parts[0].page and self.size[0]
+        return parts if is_plain else [*group_parts(self.inside), *parts]
 
     def _curve(self, measure: str, span: float, caption: str) -> list[Part]:
         times = grid_of(self.model, span)

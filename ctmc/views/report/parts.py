@@ -34,6 +34,10 @@ class Part:
     reason: str = ""
     note: str = ""
     is_wide: bool = False
+    # Of a diagram:
+    printed_width: float = 0  # in points
+    page: str = ""  # "upright" or "sideways", if it is printed on one of its own
+    medium: str = ""  # "screen" or "paper", if it is only for that
 
     @property
     def is_long(self) -> bool:
