@@ -1,9 +1,11 @@
 """How soon the live page follows an edit, in Chromium: python benchmarks/page.py [MODEL ...]
 
 Each time runs from the input event until the measures, the diagram and the curves are all those of
-the new text, and are painted. With --picture FILE it takes the README's picture instead.
+the new text, and are painted. New states come from one unit fewer, and one more.
+With --picture FILE it takes the README's picture instead.
 """
 
+import re
 import shutil
 import signal
 import statistics
@@ -21,8 +23,9 @@ MODELS = ("two_failure_unit", "machine_repair", "pump_station", "data_centre_pow
 EDITS = 15
 TIMED_EDIT = """async ([how, count]) => {
   const text = document.getElementById("text");
-  const input = how === "type" ? text : document.querySelector("[aria-label^=lambda][type=range]");
+  const input = how === "drag" ? document.querySelector("[aria-label^=lambda][type=range]") : text;
   if (how === "type") text.value = text.value.replace(/^mu\\w* = [\\d.]+/m, "$&1");
+  else if (how === "resize") text.value = text.value.replace(/^(count|M) = \\d+/m, `$1 = ${count}`);
   else input.value = 2 * count + 2;
   const start = performance.now();
   input.dispatchEvent(new Event("input"));
@@ -53,14 +56,19 @@ def opened(page: Page, model: str) -> Iterator[None]:
 
 
 def measure(page: Page, models: list[str]) -> None:
-    print_header(["model", "size", "drag, median (ms)", "worst", "typing, median (ms)", "worst"])
+    timed = ["drag, median (ms)", "worst", "typing, median (ms)", "worst", "new states, worst"]
+    print_header(["model", "size", *timed])
     for model in models:
         with opened(page, model):
             cells = []
             for how in ("drag", "type"):
                 times = [page.evaluate(TIMED_EDIT, [how, count]) for count in range(EDITS)]
                 cells += [round(statistics.median(times)), round(max(times))]
-            print_row(model, page.inner_text("#size"), *cells)
+            size, counts = page.inner_text("#size"), []
+            if units := re.search(r"^(?:count|M) = (\d+)", page.input_value("#text"), re.MULTILINE):
+                counts = [int(units[1]) + step for step in (-1, 1)]
+            times = [page.evaluate(TIMED_EDIT, ["resize", count]) for count in counts]
+            print_row(model, size, *cells, round(max(times)) if times else "")
 
 
 def take_picture(page: Page, file: str) -> None:

@@ -18,6 +18,7 @@ from ctmc.views.summary import Figure
 
 _MOST_REWARDS = 2
 _POINTS_IF_MONOTONE = 41  # with no teeth to show, these look smooth, and cost far less
+_FAR, _POINTS_IF_FAR = 20, 21  # over many periods of a test, each point is solved by itself
 _LEAST_ERROR_SHOWN = 1e-7  # six digits are enough beside a pointer
 
 
@@ -58,10 +59,11 @@ def length_in(unit: str, other: str) -> float:
 
 
 def points(model: Model, measure: str, span: float, figures: list[Figure]) -> Message:
-    times = grid_of(model, span)
+    inside, times = compiled(model), grid_of(model, span)
     if measure.endswith("reliability") and len(times) > _POINTS_IF_MONOTONE:
-        times = np.linspace(0, span, _POINTS_IF_MONOTONE)
-    inside, asked = compiled(model), question(measure, times)
+        is_far = inside.declared.has_jumps and span > _FAR * (settling_span(model) or span)
+        times = np.linspace(0, span, _POINTS_IF_FAR if is_far else _POINTS_IF_MONOTONE)
+    asked = question(measure, times)
     # Bounds that were too wide for the measures are so here too, and take long to show it.
     is_simulated = any(f.found and f.found.kind == "confidence" for f in figures)
     method = "simulation" if is_simulated and not planner.is_exact(inside, asked) else None

@@ -88,6 +88,11 @@ def right_digits(value: float, error: float) -> int:
     return max(math.floor(size) - math.ceil(size + math.log10(error or 1e-16)) + 1, 1)
 
 
+def with_powers(text: str) -> str:
+    """Each 1e-06 in a sentence as 1×10⁻⁶."""
+    return re.sub(r"(?<![\w.])\d(\.\d+)?e[-+]\d+\b", lambda found: _with_power(found[0]), text)
+
+
 def _with_power(text: str) -> str:
     digits, mark, power = text.partition("e")
     return f"{digits}×10{str(int(power)).translate(SUPERSCRIPTS)}" if mark else text

@@ -60,7 +60,7 @@ def plot_curves(
     small = np.nanmax(curves, initial=0) < 0.01 or all(name.startswith("un") for name in names)
     if (small and _spans_orders(np.array(curves))) if log is None else log:
         ax.set_yscale("log", nonpositive="mask")
-    ax.ticklabel_format(axis="x", scilimits=(-3, 5))  # longer numbers run into each other
+    ax.ticklabel_format(axis="x", scilimits=(-3, 4))  # longer numbers run into each other
     ax.set_xlabel(_plain(with_unit("time", model.time_unit)))
     return _finished(ax, labels[0] if len(names) == 1 else "", legend=len(names) > 1)
 
@@ -81,7 +81,7 @@ def plot_designs(
     if all(_is_geometric(times) for times, _ in curves.values()):
         ax.set_xscale("log")
     else:
-        ax.ticklabel_format(axis="x", scilimits=(-3, 5))
+        ax.ticklabel_format(axis="x", scilimits=(-3, 4))
     ax.set_xlabel(_plain(with_unit("time", time_unit)))
     return _finished(ax, label, legend=True)
 

@@ -94,6 +94,26 @@ def test_sliders_change_the_text_and_a_pin_compares(page, path):
     shows(page, 0.1, 480)
 
 
+def test_a_pinned_curve_follows_a_change_of_unit(page):
+    page.click("#pin")
+    in_days = UNIT.replace('time_unit = "h"', 'time_unit = "d"').replace("0.01", "0.24")
+    page.fill("#text", in_days)
+    expect(page.locator(".chart").last).to_contain_text("time (d)")
+    pinned, present = (page.locator(f".curve.{kind}").last for kind in ("pinned", "present"))
+    assert pinned.get_attribute("points") == present.get_attribute("points")
+    page.fill(
+        "#text", UNIT.replace('time_unit = "h"', 'time_unit = "cycle"').replace('"2 d"', "48")
+    )
+    expect(page.locator(".chart").last).to_contain_text("pinned: another time unit")
+
+
+def test_a_state_has_its_new_probability_after_an_edit(page):
+    page.fill("#text", UNIT.replace("0.01", "0.02"))
+    shows(page, 0.02)
+    page.locator('.node[data-tip^="failed"]').hover()
+    expect(page.locator("#tip")).to_contain_text(f"{0.96 / 1.96:.6f}")
+
+
 def test_pointing_panning_and_zooming(page):
     state = page.locator('.node[data-tip^="failed"]')
     state.hover()

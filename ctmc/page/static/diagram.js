@@ -22,6 +22,7 @@ const MARGIN = 10,
   LEAST_ZOOM = 0.5,
   MOST_ZOOM = 60;
 const WITH_CHANCE = /^(.*): ((?:[\d≈≤≥]|below)[^:]*)$/s;
+const TITLES = /(?<=<a xlink:title=")[^"]*/g;
 const POINT = "Point at a state for its probability. ",
   MOVE = "Drag to pan, and scroll to zoom.";
 
@@ -66,17 +67,26 @@ export class Diagram {
     byId("caption").textContent = said.join("\n");
     this.#point(null);
     if (source === this.#source) return;
+    const isAlike = source.replace(TITLES, "") === this.#source.replace(TITLES, "");
     this.#source = source;
     const root = source && new DOMParser().parseFromString(source, "image/svg+xml").documentElement;
-    this.#box = root?.viewBox?.baseVal;
-    this.#picture = this.#box ? svg("svg", {}, ...[...root.childNodes].map(copied)) : null;
-    this.#canvas.replaceChildren(this.#picture ?? "");
+    // A drag mostly changes only the probabilities, and then nothing need be painted again.
+    if (isAlike && this.#picture) {
+      const links = root.querySelectorAll("a[*|title]");
+      this.#canvas.querySelectorAll("[data-tip]:not(.node)").forEach((each, k) => {
+        each.dataset.tip = links[k].getAttribute("xlink:title").trim();
+      });
+    } else {
+      this.#box = root?.viewBox?.baseVal;
+      this.#picture = this.#box ? svg("svg", {}, ...[...root.childNodes].map(copied)) : null;
+      this.#canvas.replaceChildren(this.#picture ?? "");
+      if (view !== this.view) this.#fit();
+      this.view = view;
+      this.#place();
+    }
     for (const node of this.#canvas.querySelectorAll(".node:has([data-tip])")) {
       node.dataset.tip = node.querySelector("[data-tip]").dataset.tip;
     }
-    if (view !== this.view) this.#fit();
-    this.view = view;
-    this.#place();
   }
 
   #place() {

@@ -87,7 +87,9 @@ def _not_yet_drawn(points: list[complex], inked: set[complex]) -> list[complex]:
     return [first, *(each for each in between if each in points), last]
 
 
-def blocks_tikz(system: System, caption: Sequence[Label], awaited: Collection[str] = ()) -> str:
+def blocks_tikz(
+    system: System, caption: Sequence[Label] = (), awaited: Collection[str] = ()
+) -> str:
     return plan_tikz(_plan(system, awaited), caption)
 
 

@@ -1,10 +1,12 @@
 """A state diagram for Graphviz, which is told where everything goes."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from ctmc.views.diagrams import looks
+from ctmc.views.diagrams.draft import MAX_ARROWS
 from ctmc.views.diagrams.geometry import Curve, along
 from ctmc.views.diagrams.graphviz_text import inches, lines_text, point, tooltip
 from ctmc.views.diagrams.picture import Picture, State
@@ -74,6 +76,7 @@ def _add_state(graph: Any, node: Node, state: State) -> None:
     )
 
 
+@lru_cache(maxsize=MAX_ARROWS)  # a model is often drawn again with other rates
 def _spline(curve: Curve) -> str:
     """The curve, cut short to leave room for the arrowhead."""
     cubic, tip = curve.controls, curve.controls[3]

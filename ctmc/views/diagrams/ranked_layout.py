@@ -14,7 +14,8 @@ _LEAST_GAP = 56
 _ROW_GAP = 32
 _FEW_STATES = 6  # a picture this small can afford more air
 _PER_ARROW = 8  # of width, for each that leaves or enters between two columns
-_USUAL_LABEL = 28  # an arrow with a wider label counts for more than one
+_USUAL_LABEL = 26  # an arrow counts by the width of its label against this, within limits
+_LEAST_BULK, _MOST_BULK = 0.6, 3
 _BUSIEST = 36  # more arrows than this widen a gap no further
 _FEWEST_WOUND = 7  # columns
 
@@ -48,7 +49,7 @@ class Ranked:
         passing = [0.0] * len(order)
         for pair, label in zip(ends, labels, strict=True):
             left, right = sorted(columns[end] for end in pair)
-            bulk = (1 + 2 * min(label.real / _USUAL_LABEL, 3)) / 3
+            bulk = min(max(label.real / _USUAL_LABEL, _LEAST_BULK), _MOST_BULK)
             for gap in {left, right - 1} if left < right else ():
                 passing[gap] = min(passing[gap] + bulk, _BUSIEST)
         self.gaps = [max(gap, _PER_ARROW * n) for gap, n in zip(self.gaps, passing, strict=True)]

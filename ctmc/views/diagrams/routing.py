@@ -18,7 +18,7 @@ _ALL_BENDS = np.r_[_BENDS, list(product(range(-110, 111, 10), repeat=2))]  # to 
 _LOOP_WAYS = np.array([90, 270, 45, 135, 315, 225, 0, 180])
 _LOOP_WIDTH = 22
 _SAMPLES = np.linspace(0, 1, 40)
-_ENDS_MATTER = np.where((_SAMPLES < 0.04) | (_SAMPLES > 0.96), 4.0, 1.0)
+_ENDS_MATTER = np.where((_SAMPLES < 0.04) | (_SAMPLES > 0.96), 3.0, 1.0)
 _CELLS = 700  # along the longer side of the map of ink, at most
 _BLOCKED = 1e4
 _DOUBTED = 15  # curves that are tried though the coarse map has them blocked, the least first

@@ -8,7 +8,7 @@ import numpy as np
 
 APART = 2  # heights are whole numbers, and two in one column differ by at least this
 # What each fault costs, against 1 for a crossing.
-_THROUGH_A_STATE = 1.5
+_THROUGH_A_STATE = 0.9
 _PAST_A_STATE = 1.2  # by an arrow within a column
 _SLOPE = 0.035
 _OFF_CENTRE = 0.12

@@ -4,6 +4,7 @@ import html
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 from ctmc.expressions import Apply
 from ctmc.views.diagrams.picture import Label
@@ -84,6 +85,7 @@ def _words(label: Label, ems: float) -> Iterator[Label]:
         yield word
 
 
+@lru_cache(maxsize=4096)
 def _ems(text: str) -> float:
     scripts = "".join(re.findall("<SU[BP]>(.*?)</SU[BP]>", text))
     whole, small = (

@@ -5,6 +5,7 @@ import math
 import re
 import unicodedata
 from fractions import Fraction
+from functools import lru_cache
 
 from ctmc.expressions import Apply, Expr, Name, Number, to_float
 from ctmc.views.diagrams.picture import Label
@@ -42,6 +43,7 @@ def number_label(value: float) -> str:
     return power if mantissa == "1" else f"{mantissa}×{power}"
 
 
+@lru_cache(maxsize=4096)
 def rate_label(expression: Expr) -> str:
     return _typeset(expression)[0]
 

@@ -18,7 +18,7 @@ from ctmc.routes.chain.constant_rates import HomogeneousProcess
 from ctmc.routes.request import kept
 from ctmc.studies.ways.search import Step, Way, Ways
 from ctmc.views.diagrams.wording import Wording
-from ctmc.views.number_text import brief_text
+from ctmc.views.number_text import brief_text, with_powers
 from ctmc.views.report.parts import Part, Rows, table_of
 
 _MOST_ROWS = 8
@@ -69,6 +69,15 @@ def ways_table(inside: Compiled, found: Ways) -> list[Part]:
     if found.slack >= 1e-3:
         note += f" Each is a lower bound, and may be {1.001 + found.slack:.3f} times as large."
     return table_of("", ["Sequence of events", "Ends in", "Share"], rows, note)
+
+
+def culprits(inside: Compiled, found: Ways) -> list[str]:
+    """The components by the share of the ways in which they take part."""
+    shares: dict[str, float] = defaultdict(float)
+    for way in found.ways:
+        for owner in dict.fromkeys(step.event.partition(".")[0] for step in way.steps):
+            shares[owner] += way.share
+    return sorted(filter(inside.declared.components.__contains__, shares), key=lambda k: -shares[k])
 
 
 def _sequence(inside: Compiled, way: Way) -> str:
@@ -127,7 +136,7 @@ def _percent(share: float, digits: int = 3) -> str:
     text = f"{100 * share:.{digits}g}"
     if float(text) >= 100:
         return "100%" if share > 1 - 1e-12 else f"over {100 - 10 ** (2 - digits):g}%"
-    return f"{text}%"
+    return with_powers(f"{text}%")
 
 
 def importance_table(table: Table, time: float | None) -> list[Part]:
@@ -136,7 +145,7 @@ def importance_table(table: Table, time: float | None) -> list[Part]:
         if value is None or error is None:
             return "too seldom seen"
         if f"{column}_error" in row:
-            return f"{value:.{2 if error > 0.01 else 3}g} ± {100 * error:.2g}%"
+            return with_powers(f"{value:.{2 if error > 0.01 else 3}g} ± {100 * error:.2g}%")
         return brief_text(Estimate.of(value, error))
 
     rows = [
@@ -155,7 +164,8 @@ def down_states(inside: Compiled) -> Rows:
     chances = process.state_probabilities(None).value * inside.chain.down
     names = inside.chain.names
     rows = [
-        [_state(inside, names[s]), f"{chances[s]:.4g}", share] for s, share in _largest(chances)
+        [_state(inside, names[s]), with_powers(f"{chances[s]:.4g}"), share]
+        for s, share in _largest(chances)
     ]
     return [["Down state", "Long-run probability", "Share"], *rows]
 

@@ -20,6 +20,7 @@ from ctmc.studies.components import fits_in_use, importance
 from ctmc.studies.verdicts import Verdict
 from ctmc.studies.ways.choice import ways_to_fail
 from ctmc.views.horizons import grid_of, life_span, settling_span
+from ctmc.views.number_text import with_powers
 from ctmc.views.plots import plot_curves
 from ctmc.views.report import causes
 from ctmc.views.report.assumptions import assumptions
@@ -54,6 +55,7 @@ class Design:
         self.verdicts: list[Verdict] = []
         self.sections: Sections = {}
         self._methods: Rows = []
+        self._topics: dict[str, str] = {}  # of the warnings that the headline figures did not give
         self._leaders: list[str] = []  # the components, by importance
         with self.working():
             self.inside.check()
@@ -73,7 +75,8 @@ class Design:
 
     @property
     def warnings(self) -> list[str]:
-        return list(dict.fromkeys(map(self._unplaced, self._heard)))
+        told = (self._topics.get(each, "") + self._unplaced(each) for each in self._heard)
+        return list(dict.fromkeys(told))
 
     @property
     def source(self) -> str:
@@ -158,7 +161,11 @@ class Design:
         self.sections = {title: merged(parts) for title, parts in sections.items() if parts}
 
     def attempt(self, title: str, make: Callable[[], list[Part]]) -> list[Part]:
-        return attempt(title, make, self.inside.declared.source)
+        with noting_warnings([]) as own:
+            parts = attempt(title, make, self.inside.declared.source)
+        for message in set(own) - set(self._heard):
+            self._topics.setdefault(message, f"For “{title}”: ")
+        return parts
 
     def _table(self, title: str, make: Callable[[], Rows]) -> list[Part]:
         return self.attempt(title, lambda: [Part(title, cells=make())])
@@ -174,7 +181,9 @@ class Design:
         def horizon() -> float:
             return (self.is_repairable and settling_span(self.model)) or life_span(self.model)
 
-        return causes.ways_table(self.inside, ways_to_fail(self.inside, horizon))
+        found = ways_to_fail(self.inside, horizon)
+        self._leaders = causes.culprits(self.inside, found)  # until their importance is known
+        return causes.ways_table(self.inside, found)
 
     def _with_states(self) -> Compiled:
         if self.inside.declared_times:
@@ -225,7 +234,7 @@ class Design:
 
 def _in_full(figure: Figure, found: Estimate) -> str:
     has_range = found.is_approximate and figure.measure != "availability"
-    return f"{figure.text}; {interval_text(found)}" if has_range else figure.text
+    return with_powers(f"{figure.text}; {interval_text(found)}") if has_range else figure.text
 
 
 def _error(found: Estimate) -> list[str]:

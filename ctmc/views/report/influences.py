@@ -13,7 +13,7 @@ from ctmc.measures.estimate import Estimate
 from ctmc.model.model import Model, compiled
 from ctmc.model.table import Table
 from ctmc.studies.sensitivities import MOST_PLAIN_RATES, NoRates, of_plain_rates, ranked, rate_names
-from ctmc.views.number_text import brief_text, value_text
+from ctmc.views.number_text import brief_text, value_text, with_powers
 from ctmc.views.plots import plot_sensitivity
 from ctmc.views.report.parts import Part, Rows, attempt, image_of, joined
 
@@ -85,7 +85,7 @@ def _shown(value: float, error: float) -> str:
     if error >= 1:
         return "lost in its error"
     if error > _ROUGH:
-        return f"{value_text(value, error)} ± {100 * error:.2g}%"
+        return f"{with_powers(value_text(value, error))} ± {100 * error:.2g}%"
     return brief_text(Estimate.of(value, error))
 
 

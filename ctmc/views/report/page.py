@@ -1,6 +1,7 @@
 """One page that holds the answers for a design or for several, and all that a reviewer needs."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple, Unpack
@@ -15,8 +16,10 @@ from ctmc.studies.verdicts import Target, read_target, verdict_on
 from ctmc.views.report import cards
 from ctmc.views.report.comparison import compared, time_factors
 from ctmc.views.report.design import Design
+from ctmc.views.report.parts import Part
 
 MAX_DESIGNS = 6  # more columns do not fit a page
+_OFTEN_SHARED = ("Assumptions", "Diagram")
 
 
 class Entry(NamedTuple):
@@ -81,6 +84,7 @@ def write_report(entries: list[Entry], path: PathLike, targets: list[str]) -> li
     for design in designs:
         with design.working():
             design.describe(with_curves=len(designs) == 1)
+    _refer_back(designs)
     write_atomically(path, _page(designs))
     return designs
 
@@ -105,6 +109,20 @@ def _refuse_mistaken_targets(designs: list[Design]) -> None:
         if all(isinstance(p, MeasureError) and not isinstance(p, NoMeaning) for p in problems):
             with located(f"target {quoted(verdicts[0].target.text)}"):
                 raise MeasureError(str(problems[0]))
+
+
+def _refer_back(designs: list[Design]) -> None:
+    """What a design shares with an earlier one is not printed again, to be checked again."""
+    for title in _OFTEN_SHARED:
+        firsts: dict[str, Design] = {}
+        for design in designs:
+            parts = design.sections.get(title, [])
+            first = firsts.setdefault(repr([part.in_print() for part in parts]), design)
+            if parts and first is not design:
+                design.sections[title] = [
+                    *(replace(part, medium="screen") for part in parts if part.medium != "paper"),
+                    Part(f"The same as for {first.label}.", medium="paper"),
+                ]
 
 
 def _page(designs: list[Design]) -> str:

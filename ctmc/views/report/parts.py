@@ -1,6 +1,7 @@
 """What a report's sections are made of, and how a part that cannot be had is left out."""
 
 import base64
+import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -34,14 +35,18 @@ class Part:
     reason: str = ""
     note: str = ""
     is_wide: bool = False
+    medium: str = ""  # "screen" or "paper", if it is only for that
     # Of a diagram:
     printed_width: float = 0  # in points
     page: str = ""  # "upright" or "sideways", if it is printed on one of its own
-    medium: str = ""  # "screen" or "paper", if it is only for that
 
     @property
     def is_long(self) -> bool:
         return len(self.cells) > _ROWS_KEPT_TOGETHER
+
+    def in_print(self) -> "Part":
+        """Without the tooltips of a diagram."""
+        return replace(self, svg=re.sub(r'xlink:title="[^"]*"', "", self.svg))
 
 
 Sections = dict[str, list[Part]]
