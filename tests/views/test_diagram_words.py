@@ -26,7 +26,7 @@ from tests.views.pictures import caption, off_diagonal, picture, rates, words
         ("2 * lambda2 + lambda1 * 2", "2(λ₁ + λ₂)"),
         ("2 * (1 / m) + 1 / m", "3/m"),
         ("mu / 3 + mu / 3", "2μ/3"),
-        ("(b + 1) * (a / (b + 1))^(1 / (b + 1)) * ((a / (b + 1))^(1 / (b + 1)) * t)^b", "at^(b)"),
+        ("(b + 1) * (a / (b + 1))^(1 / (b + 1)) * ((a / (b + 1))^(1 / (b + 1)) * t)^b", "a·t^(b)"),
         ("0.98 * (2 / 2)^k * mu", "0.98μ"),
     ],
 )

@@ -19,9 +19,9 @@ from ctmc.views.report.drawings import block_parts, state_parts
 from tests.views.pictures import rates, words
 
 
-def units(count, name="unit", **keys):
-    names = [f"{name}{k}" for k in range(count)]
-    model = ctmc.Model().structure(f"series({', '.join(names)})")
+def units(kinds, name="unit", gate="series", **keys):
+    names = [f"{name}{k}" for k in range(kinds)]
+    model = ctmc.Model().structure(f"{gate}({', '.join(names)})")
     for each in names:
         model.component(each, rate=0.001, repair=1, **keys)
     return model
@@ -42,12 +42,20 @@ def test_states_are_printed_large_enough(name, is_whole):
     assert ("too small to read" in printed.caption) != is_whole
 
 
-def test_large_block_diagrams_are_shortened_or_say_that_they_are_small():
-    whole, brief = block_parts(compiled(units(45, "a_long_name_", count=5)))
-    assert (whole.medium, brief.medium) == ("screen", "paper")
+def test_a_long_block_diagram_is_printed_in_stretches():
+    whole, *stretches = block_parts(compiled(units(240, "a_rather_long_name_")))
+    assert (whole.medium, {part.medium for part in stretches}) == ("screen", {"paper"})
+    names = re.findall(r"long_name_(\d+)<", "".join(part.svg for part in stretches))
+    assert sorted(map(int, names)) == list(range(240))
+    assert min(map(printed_type, stretches)) > 6.9
+
+
+def test_one_that_cannot_be_cut_is_shortened_or_says_that_it_is_small():
+    brief = block_parts(compiled(units(45, "a_rather_long_name_", "parallel", count=5)))[-1]
     assert brief.svg.count("× 5") == 45
     assert printed_type(brief) > 6.9
-    assert "prints small" in block_parts(compiled(units(240, "a_rather_long_name_")))[-1].caption
+    small = block_parts(compiled(units(240, "a_rather_long_name_", "parallel")))[-1]
+    assert "prints small" in small.caption
 
 
 def test_a_comparison_on_paper(tmp_path):
@@ -84,7 +92,8 @@ def test_the_groups_multiply_to_the_whole_chain():
 def test_a_block_diagram_says_when_it_does_not_decide(tmp_path):
     assert "decide" not in ctmc.draw(units(2), blocks=True).source
     model = units(2).mark_down("unit0 + unit1 < 1")
-    source = ctmc.draw(model, tmp_path / "blocks.tex", blocks=True).source
+    with pytest.warns(ctmc.CtmcWarning, match="overrules"):
+        source = ctmc.draw(model, tmp_path / "blocks.tex", blocks=True).source
     assert "down where unit0 + unit1 &lt; 1" in source.replace("<BR/>", " ")
     assert "do not decide" in (tmp_path / "blocks.tex").read_text()
 

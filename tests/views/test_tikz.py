@@ -7,7 +7,7 @@ import pytest
 import ctmc
 from ctmc.expressions import parse
 from ctmc.model.model import compiled
-from ctmc.views.diagrams.blocks import blocks_tikz
+from ctmc.views.diagrams.blocks import blocks_of, blocks_tikz
 from ctmc.views.diagrams.picture import Arrow, Picture, State
 from ctmc.views.diagrams.tikz_states import states_tikz
 from tests.views.figures import random_picture
@@ -90,14 +90,14 @@ def test_what_cannot_be_set_is_named(printed):
 
 
 def test_an_arrow_too_long_for_a_bend(printed):
-    states = tuple(State((f"state{k}",), rank=k) for k in range(4))
-    arrows = [Arrow(k, k + 1, "failure", (parse("wear" * 20),)) for k in range(3)]
-    source = states_tikz(Picture(states, (*arrows, Arrow(3, 0, "repair", ("renewal",)))))
+    states = tuple(State((f"state{k}",), rank=k) for k in range(6))
+    arrows = [Arrow(k, k + 1, "failure", (parse("wear" * 20),)) for k in range(5)]
+    source = states_tikz(Picture(states, (*arrows, Arrow(5, 0, "repair", ("renewal",)))))
     assert "controls" in source
     assert "renewal" in printed(source)
 
 
 def test_a_block_diagram(printed):
     system = compiled(ctmc.example("water_works")).parts("a block diagram")
-    words = printed(blocks_tikz(system)).split()
+    words = printed(blocks_tikz(blocks_of(system))).split()
     assert {"switchboard", "uv3", "2/3", "3/4", "main"} <= set(words)

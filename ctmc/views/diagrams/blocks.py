@@ -11,7 +11,7 @@ from ctmc.components.system import System
 from ctmc.declaration.compiled import Compiled
 from ctmc.errors import LimitError, listed
 from ctmc.expressions import ZERO, Expr, Number, Scope, template, to_float, to_text
-from ctmc.views.diagrams.block_layout import Block, Group, Plan, course, planned
+from ctmc.views.diagrams.block_layout import Block, Group, course, planned
 from ctmc.views.diagrams.geometry import STEP, Shape
 from ctmc.views.diagrams.graphviz_text import inches, lines_text, point
 from ctmc.views.diagrams.picture import Label
@@ -38,16 +38,8 @@ def condition_for(inside: Compiled) -> tuple[Label, ...]:
     return tuple(line for each in sentences for line in wrapped((each,), _CAPTION_WIDTH))
 
 
-def add_blocks(
-    graph: Any,
-    system: System,
-    caption: Sequence[Label],
-    awaited: Collection[str] = (),
-    is_brief: bool = False,
-) -> None:
-    """The `awaited` parameters have only trial values, and show as symbols. If it `is_brief`,
-    like units share a block, which has only their name."""
-    plan = _plan(system, awaited, is_brief)
+def add_blocks(graph: Any, structure: Block | Group, caption: Sequence[Label] = ()) -> None:
+    plan = planned(structure)
     if caption:
         graph.attr(label=lines_text([(" ",), *caption]), fontsize=str(SIZE))
     graph.attr(layout="nop2", rankdir="LR")
@@ -87,13 +79,15 @@ def _not_yet_drawn(points: list[complex], inked: set[complex]) -> list[complex]:
     return [first, *(each for each in between if each in points), last]
 
 
-def blocks_tikz(
-    system: System, caption: Sequence[Label] = (), awaited: Collection[str] = ()
-) -> str:
-    return plan_tikz(_plan(system, awaited), caption)
+def blocks_tikz(structure: Block | Group, caption: Sequence[Label] = ()) -> str:
+    return plan_tikz(planned(structure), caption)
 
 
-def _plan(system: System, awaited: Collection[str], is_brief: bool = False) -> Plan:
+def blocks_of(
+    system: System, awaited: Collection[str] = (), is_brief: bool = False
+) -> Block | Group:
+    """The `awaited` parameters have only trial values, and show as symbols. If it `is_brief`,
+    like units share a block, which has only their name."""
     scope = Scope({n: v for n, v in system.scope.definitions.items() if n not in awaited})
     drawn = 0
 
@@ -121,7 +115,7 @@ def _plan(system: System, awaited: Collection[str], is_brief: bool = False) -> P
             return Group(parts, Block("junction"))
         return Group(parts, Block("vote", ((f"{gate.needed}/{gate.inputs}",),)))
 
-    return planned(group(system.gate))
+    return group(system.gate)
 
 
 def _block(system: System, scope: Scope, leaf: Leaf, many: bool) -> Block:

@@ -15,7 +15,7 @@ from ctmc.declaration.stand_ins import require_values, with_stand_ins
 from ctmc.errors import LimitError, MeasureError, ModelError, located
 from ctmc.files import PathLike, held_standard_error, write_atomically
 from ctmc.model.model import Model, compiled
-from ctmc.views.diagrams.blocks import add_blocks, blocks_tikz, condition_for
+from ctmc.views.diagrams.blocks import add_blocks, blocks_of, blocks_tikz, condition_for
 from ctmc.views.diagrams.graphviz_states import add_picture
 from ctmc.views.diagrams.graphviz_text import with_small_scripts
 from ctmc.views.diagrams.states import Options, picture_of
@@ -105,10 +105,10 @@ def _of_blocks(inside: Compiled, options: Options) -> tuple[Diagram, Callable[[]
     awaited, diagram = inside.declared.unset, Diagram("model")
     require_values(awaited if options.numbers or options.shade else ())
     inside = with_stand_ins(inside)
-    system, caption = inside.parts("a block diagram"), condition_for(inside)
-    add_blocks(diagram, system, caption, awaited)
+    blocks, caption = blocks_of(inside.parts("a block diagram"), awaited), condition_for(inside)
+    add_blocks(diagram, blocks, caption)
     inside.caution()
-    return diagram, partial(blocks_tikz, system, caption, awaited)
+    return diagram, partial(blocks_tikz, blocks, caption)
 
 
 def rendered(diagram: Any, format: str) -> bytes:

@@ -1,12 +1,13 @@
 """A report's diagrams, each in a view that can be read on paper."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, pairwise
 
 from ctmc.declaration.compiled import Compiled
-from ctmc.views.diagrams.blocks import add_blocks, condition_for
+from ctmc.views.diagrams.block_layout import Block, Group, in_series
+from ctmc.views.diagrams.blocks import add_blocks, blocks_of, condition_for
 from ctmc.views.diagrams.graphviz_states import add_picture
 from ctmc.views.diagrams.independent import groups_of, pictures_of_groups
 from ctmc.views.diagrams.paper import LEAST_TYPE, SIDEWAYS, UPRIGHT, scale_within
@@ -18,27 +19,39 @@ from ctmc.views.report.parts import Part, joined
 
 _AMONG_TEXT = complex(504, 560)  # the room for a figure that shares its page, in points
 _USUAL_TYPE, _LEAST_SMALL_TYPE = 9, 6.5
+_MOST_STRETCHES = 6
 
 
 def block_parts(inside: Compiled) -> list[Part]:
+    return _legible(_views_of_blocks(inside))
+
+
+def _views_of_blocks(inside: Compiled) -> Iterator[list[Part]]:
+    """Whole; then cut into stretches, which are in series; then whole, but in brief."""
     system, condition = inside.parts("a block diagram"), condition_for(inside)
+    rule = "The system is up while a path of working blocks joins the two ends."
+    caption = "The structure as declared." if condition else rule
 
-    def drawn(is_brief: bool) -> Part:
-        diagram = Diagram("model", graph_attr={"id": f"blocks{is_brief:d}"})
-        add_blocks(diagram, system, condition, is_brief=is_brief)
-        rule = "The system is up while a path of working blocks joins the two ends."
-        brief = " To fit the page, like units share a block, and notes are left out."
-        return Part(
-            ("Its structure." if condition else rule) + brief * is_brief, svg=inline_svg(diagram)
-        )
+    def drawn(blocks: Block | Group, name: str, caption: str) -> Part:
+        add_blocks(diagram := Diagram("model", graph_attr={"id": name}), blocks, condition)
+        return Part(caption, svg=inline_svg(diagram))
 
-    return _legible(map(drawn, (False, True)))
+    yield [drawn(whole := blocks_of(system), "blocks", caption)]
+    links = in_series(whole)
+    for count in range(2, min(len(links), _MOST_STRETCHES) + 1):
+        cuts = pairwise(len(links) * k // count for k in range(count + 1))
+        yield [
+            drawn(Group(links[a:b]), f"blocks{k}", f"Part {k} of {count}, in series. {caption}")
+            for k, (a, b) in enumerate(cuts, 1)
+        ]
+    brief = "To fit the page, like units share a block, and notes are left out."
+    yield [drawn(blocks_of(system, is_brief=True), "brief", f"{caption} {brief}")]
 
 
 def state_parts(inside: Compiled) -> list[Part]:
-    pictures = enumerate(ever_smaller(inside, Options(is_preview=True)))
+    views = enumerate(ever_smaller(inside, Options(is_preview=True)))
     fewer = " Only these states are printed: more would be too small to read."
-    return _legible(_part(each, f"states{k}", _key(each) + fewer * bool(k)) for k, each in pictures)
+    return _legible([_part(each, f"states{k}", _key(each) + fewer * bool(k))] for k, each in views)
 
 
 def group_parts(inside: Compiled) -> list[Part]:
@@ -75,19 +88,21 @@ def _key(picture: Picture) -> str:
     return " ".join(text for text, applies in sentences.items() if applies)
 
 
-def _legible(views: Iterable[Part]) -> list[Part]:
+def _legible(views: Iterator[list[Part]]) -> list[Part]:
     """The first view; and if that would print too small, another that is printed in its place."""
-    others: Iterator[Part] = iter(views)
-    first = last = next(others)
-    for last in chain([first], others):
-        if printed := _on_paper(last):
+    first = last = next(views)
+    for last in chain([first], views):
+        if len(printed := list(filter(None, map(_on_paper, last)))) == len(last):
             break
     else:
         remedy = " It prints small: zoom in on a screen, or draw it by itself with ctmc draw."
-        printed = _given_a_page(replace(last, caption=last.caption + remedy))
+        printed = [_given_a_page(replace(part, caption=part.caption + remedy)) for part in last]
     if last is first:
-        return [printed]
-    return [replace(first, medium="screen"), replace(printed, medium="paper")]
+        return printed
+    return [
+        *(replace(part, medium="screen") for part in first),
+        *(replace(part, medium="paper") for part in printed),
+    ]
 
 
 def _on_paper(part: Part) -> Part | None:
