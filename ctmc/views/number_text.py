@@ -88,6 +88,15 @@ def right_digits(value: float, error: float) -> int:
     return max(math.floor(size) - math.ceil(size + math.log10(error or 1e-16)) + 1, 1)
 
 
+def brief_remark(text: str) -> str:
+    """With no more digits than the headline that it stands under."""
+
+    def rounded(found: re.Match[str]) -> str:
+        return brief_text(Estimate.of(float(found[0].replace(",", ""))))
+
+    return with_powers(re.sub(r"\b\d[\d,]+,\d{3}\b", rounded, text))
+
+
 def with_powers(text: str) -> str:
     """Each 1e-06 in a sentence as 1×10⁻⁶."""
     return re.sub(r"(?<![\w.])\d(\.\d+)?e[-+]\d+\b", lambda found: _with_power(found[0]), text)
@@ -101,9 +110,4 @@ def _with_power(text: str) -> str:
 def duration_text(seconds: float) -> str:
     unit = next((name for name, size in _UNITS.items() if seconds >= 2 * size), "ms")
     amount = seconds / _UNITS[unit]
-    return f"{whole_text(amount)} {unit}" if 100 <= amount < 1e9 else f"{amount:.3g} {unit}"
-
-
-def whole_text(amount: float) -> str:
-    """For a remark, which has no more digits than a headline."""
-    return f"{float(f'{amount:.{_BRIEF_DIGITS}g}'):,.0f}"
+    return f"{amount:,.0f} {unit}" if 100 <= amount < 1e9 else f"{amount:.3g} {unit}"

@@ -17,7 +17,7 @@ from ctmc.measures.estimate import Estimate
 from ctmc.model.results import beyond_range
 from ctmc.routes import planner
 from ctmc.routes.approximate import interval_text
-from ctmc.views.number_text import duration_text, estimate_text, probability_text, whole_text
+from ctmc.views.number_text import duration_text, estimate_text, probability_text
 
 BEYOND = "beyond a double's range"
 _REFUSALS = (MeasureError, LimitError, AccuracyError)  # these cost a summary only one figure
@@ -259,7 +259,7 @@ class Summary:
             remark = BEYOND
         elif self._seconds and is_rate:
             yearly = value * YEAR / self._seconds
-            remark = (whole_text(yearly) if 1000 <= yearly < 1e12 else f"{yearly:.3g}") + " a year"
+            remark = f"{yearly:,.0f} a year" if 1000 <= yearly < 1e12 else f"{yearly:.3g} a year"
         elif self._seconds and is_duration and value:
             remark = duration_text(value * self._seconds)
         return Figure(label, measure, None, text, remark, found)

@@ -14,7 +14,7 @@ from ctmc.expressions import parse
 from ctmc.model.model import compiled
 from ctmc.views.diagrams.independent import pictures_of_groups
 from ctmc.views.diagrams.typesetting import rate_label
-from ctmc.views.number_text import duration_text, with_powers
+from ctmc.views.number_text import brief_remark
 from ctmc.views.report.drawings import block_parts, state_parts
 from tests.views.pictures import rates, words
 
@@ -110,5 +110,5 @@ def test_a_product_differs_from_a_name():
 
 
 def test_remarks_are_brief():
-    assert duration_text(63921.4 * 365 * 86400) == "63,920 years"
-    assert with_powers("5.39e-05 a year, in pump1e-3") == "5.39×10⁻⁵ a year, in pump1e-3"
+    assert brief_remark("63,921 years; 6,735 a year") == "63,920 years; 6,735 a year"
+    assert brief_remark("5.39e-05 a year, in pump1e-3") == "5.39×10⁻⁵ a year, in pump1e-3"

@@ -9,7 +9,7 @@ from ctmc.measures.catalogue import unit_of
 from ctmc.measures.estimate import Estimate
 from ctmc.routes.approximate import interval_text
 from ctmc.studies.verdicts import NOT_DECIDED, Verdict
-from ctmc.views.number_text import brief_text, estimate_text, right_digits, with_powers
+from ctmc.views.number_text import brief_remark, brief_text, estimate_text, right_digits
 from ctmc.views.summary import Figure
 
 _ROUGH = 1e-3  # with a larger error, a remark's three digits may be wrong
@@ -35,7 +35,7 @@ def card_of(figure: Figure, figures: list[Figure]) -> Card:
     if found.is_approximate:
         rest = remark.removeprefix(interval_text(found))
         remark = doubt_text(found) + rest * bool(found.error < _ROUGH)
-    return Card(figure.label, figure_text(found), with_powers(remark), unit)
+    return Card(figure.label, figure_text(found), brief_remark(remark), unit)
 
 
 def figure_text(found: Estimate) -> str:
