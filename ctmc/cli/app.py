@@ -93,6 +93,8 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     # A short run spends a tenth of its time on collecting garbage while libraries load.
     gc.set_threshold(100_000)
+    # After each product BLAS's threads spin for a tenth of a second, on the cores that ours need.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     status = run()
     if status == 130:  # a compiled loop may still be running, and must not be waited for
         sys.stdout.flush()

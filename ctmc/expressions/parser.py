@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ctmc.errors import LimitError, ModelError, located, quoted, unknown
+from ctmc.expressions.grammars import parser_of
 from ctmc.expressions.nodes import FUNCTIONS, ONE, ZERO, Apply, Expr, Name, Number, apply, quantity
 from ctmc.expressions.units import UNIT_PATTERN
 
@@ -184,9 +185,7 @@ def _explain(text: str, error: Any) -> str:
 
 @cache
 def _parser() -> Any:
-    from lark import Lark
-
-    return Lark(_GRAMMAR, parser="lalr", lexer="contextual")
+    return parser_of(_GRAMMAR, lexer="contextual")
 
 
 class _Builder:

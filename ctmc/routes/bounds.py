@@ -31,7 +31,7 @@ def _run(request: Request, budget: float) -> Estimate:
                 MeasureError(f"bounds cannot be proved {obstacle}. Leave the method out.")
             )
         raise Declined
-    from ctmc.routes.likely.process import BoundedProcess  # loads Numba
+    from ctmc.routes.likely.process import BoundedProcess
 
     is_last = request.effort.method == NAME or is_preferred(NAME)
     process = BoundedProcess(

@@ -29,7 +29,7 @@ def importance_of(model: Compiled, times: Times) -> Columns:
             return importances(process, times)
 
     def by_simulation(_: float) -> Columns:
-        from ctmc.routes.paths.process import SimulatedProcess  # loads Numba
+        from ctmc.routes.paths.process import SimulatedProcess
 
         with request.or_declining(LimitError, MeasureError):
             found = SimulatedProcess(request).blame(None if times is None else float(times[0]))

@@ -27,7 +27,7 @@ def offer(request: Request) -> Offer[Estimate] | None:
                     f"simulation does not give {question.name}{when}. It gives availability, "
                     "reliability at a time, the mean times, frequency, rewards and service levels."
                 )
-            from ctmc.routes.paths.process import SimulatedProcess  # loads Numba
+            from ctmc.routes.paths.process import SimulatedProcess
 
             process = SimulatedProcess(request)
             if question.name == "probability":

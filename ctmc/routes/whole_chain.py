@@ -11,8 +11,7 @@ from ctmc.measures.estimate import Estimate
 from ctmc.measures.process import StateProcess
 from ctmc.planning import Declined, Offer
 from ctmc.routes import costs
-from ctmc.routes.chain.changing_rates import InhomogeneousProcess
-from ctmc.routes.chain.processes import process_of
+from ctmc.routes.chain.processes import changing_process, process_of
 from ctmc.routes.request import Request, kept
 from ctmc.solvers.solution import joined
 
@@ -43,7 +42,7 @@ def offer(request: Request) -> Offer[Estimate] | None:
 def _solved(model: Compiled, question: Question) -> Estimate:
     chain, is_reward = model.chain, question.name.endswith("reward")
     if is_reward and not chain.blueprint.timers and _is_timed(chain, question.argument):
-        return question.ask(InhomogeneousProcess(chain))
+        return question.ask(changing_process(chain))
     return question.ask(process(model))
 
 

@@ -16,7 +16,7 @@ from ctmc.components.durations import Duration
 from ctmc.components.phase_type import coxian
 from ctmc.components.specification import Lifetime
 from ctmc.expressions import Scope, to_float
-from ctmc.jit import inlined_kernel, inner_kernel
+from ctmc.jit import inlined_kernel, kernel
 from ctmc.simulation.machine import NONE
 
 WEIBULL, LOGNORMAL, GAMMA, UNIFORM, PHASE, HOT, COLD_NEW, COLD_AGED, WINDOW = range(9)
@@ -158,18 +158,18 @@ def unseen_share(kind: int, form: float, draws: float) -> float:
     return float(gammaincc(1 + 2 * form, math.log(draws)))
 
 
-@inner_kernel
+@kernel
 def exponential(random: Any) -> float:
     return -math.log1p(-random.random())
 
 
-@inner_kernel
+@kernel
 def _normal(random: Any) -> float:
     """Box and Muller (1958). NumPy's own takes seconds longer to compile."""
     return math.sqrt(2 * exponential(random)) * math.cos(2 * math.pi * random.random())
 
 
-@inner_kernel
+@kernel
 def _gamma(shape: float, random: Any) -> float:
     """Marsaglia and Tsang, ACM TOMS 26 (2000)."""
     boost = random.random() ** (1 / shape) if shape < 1 else 1.0
@@ -181,7 +181,7 @@ def _gamma(shape: float, random: Any) -> float:
             return boost * mode * cube
 
 
-@inner_kernel
+@kernel
 def draw(laws: np.ndarray, law: int, random: Any) -> float:
     kind, scale, form = laws[law, 0], laws[law, 1], laws[law, 2]
     if kind == WINDOW:
@@ -212,7 +212,7 @@ def is_window(laws: np.ndarray, law: int) -> bool:
     return bool(laws[law, KIND] == WINDOW)
 
 
-@inner_kernel
+@kernel
 def hazard(laws: np.ndarray, law: int, age: float) -> float:
     """Of the life that a window belongs to."""
     while laws[law, KIND] == WINDOW:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ctmc.jit import inner_kernel
+from ctmc.jit import kernel
 from ctmc.simulation.survey import NONE_SOUGHT, Rarities, Survey
 
 Record = np.dtype
@@ -89,7 +89,7 @@ def tree_for(leaves: int, dtype: Any = float) -> np.ndarray:
     return np.zeros(2 << max(leaves - 1, 1).bit_length(), dtype=dtype)
 
 
-@inner_kernel
+@kernel
 def set_rate(rates: np.ndarray, channel: int, rate: float) -> None:
     """Each node is the sum of its two children, so no rounding builds up."""
     node = len(rates) // 2 + channel
@@ -101,7 +101,7 @@ def set_rate(rates: np.ndarray, channel: int, rate: float) -> None:
             rates[node] = rate
 
 
-@inner_kernel
+@kernel
 def pick(rates: np.ndarray, share: float) -> int:
     """The channel at this share of the total rate."""
     node, left, half = 1, share * rates[1], len(rates) // 2
@@ -113,7 +113,7 @@ def pick(rates: np.ndarray, share: float) -> int:
     return node - half
 
 
-@inner_kernel
+@kernel
 def cell_at(head: Any, distance: float, failed: int) -> int:
     level = min(np.ceil(distance * head.level_scale), head.levels - 1)
     return int(level) * head.depths + min(max(failed, 0), head.depths - 1)

@@ -13,14 +13,14 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import overload
 
-from ctmc.jit import inlined_kernel, inner_kernel
+from ctmc.jit import by_class, inlined_kernel, kernel
 from ctmc.simulation.machine import NONE, pick, record
 from ctmc.simulation.plant import events as plant_events
 from ctmc.simulation.plant import nearness
 from ctmc.simulation.plant.records import Plant
 from ctmc.simulation.rules import events as rule_events
+from ctmc.simulation.rules.records import RuleMachine
 
 # The columns of the scores, which have a row for each span between edges. Blame follows them.
 TIME, DOWN_TIME, FAILURES, EARNED, IS_DOWN, EARNING, ENDS, STEPS = range(8)
@@ -58,18 +58,7 @@ class Course(NamedTuple):
 
 def _by_engine(name: str, for_plants: Any) -> Callable[..., Any]:
     """An operation that the compiler binds to an engine's kernel, by the type of the machine."""
-
-    def operation(*arguments: Any) -> Any:
-        raise NotImplementedError("only compiled code calls this")
-
-    def bind(*arguments: Any) -> Any:
-        is_plant = arguments[0].instance_class is Plant
-        kernel = getattr(for_plants if is_plant else rule_events, name)
-        return lambda *arguments: kernel(*arguments)
-
-    options: Any = {"_nrt": False, "forceinline": True}
-    overload(operation, jit_options=options, strict=False)(bind)
-    return operation
+    return by_class({Plant: getattr(for_plants, name), RuleMachine: getattr(rule_events, name)})
 
 
 _happen, _next_due, _redraw = (
@@ -172,7 +161,7 @@ def _has_ended(m: Any, course: Course) -> bool:
     return m.head[0].bin == len(course.edges) or bool(course.plan[0].absorbs and m.head[0].down)
 
 
-@inner_kernel
+@kernel
 def _probe(m: Any, course: Course, here: int, weight: float, random: Any) -> tuple[int, int]:
     """Follow a probe and all its copies. Returns how it ended, and the steps that it took."""
     head, plan, saved, copies = m.head[0], course.plan[0], course.saved, course.copies
@@ -210,13 +199,13 @@ def _probe(m: Any, course: Course, here: int, weight: float, random: Any) -> tup
     return ENDLESS, steps
 
 
-@inner_kernel
+@kernel
 def cell_at_start(m: Any, random: Any) -> int:
     _happen(m, BEGIN, random)
     return _cell(m)
 
 
-@inner_kernel
+@kernel
 def walk(m: Any, course: Course, work: int, is_new: bool, random: Any) -> int:
     """Go on for about so many steps' work, and then to the end of the path if the plan `finishes`.
     Without probes, a learning walk counts its visits to each cell in the first row of the flows."""

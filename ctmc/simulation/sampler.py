@@ -1,7 +1,6 @@
 """Independent streams of paths, on threads or on a cluster. Each stream has a seed of its own and a
 fixed amount of work in each round, so the scores do not depend on who does it."""
 
-import os
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ctmc.errors import AccuracyError
-from ctmc.jit import compiled_for, concurrently
+from ctmc.jit import concurrently, cores
 from ctmc.simulation import paths
 from ctmc.simulation.distance import CELLS
 from ctmc.simulation.machine import NONE, Engine
@@ -17,8 +16,6 @@ from ctmc.simulation.machine import NONE, Engine
 STREAMS = 64
 _STEPS_PER_SECOND, _LEAST_PATIENCE = 2e7, 1e6  # so that one path for each stream fits the budget
 _STREAMS_PER_JOB = 4  # on a cluster
-
-_walks: dict[Any, Any] = {}  # by the kind of machine
 
 
 class Stuck(AccuracyError):
@@ -82,10 +79,7 @@ class Sampler:
             saved=np.empty((paths.DEEPEST, len(start)), dtype=np.int64),
             copies=np.zeros((paths.DEEPEST, 3)),
         )
-        arguments = machine, course, work, bool(is_new), stream.random
-        if engine.kind not in _walks:
-            _walks[engine.kind] = compiled_for(paths.walk, arguments)
-        _check(_walks[engine.kind](*arguments), engine, machine)
+        _check(paths.walk(machine, course, work, bool(is_new), stream.random), engine, machine)
         return course.scores
 
     def round(self, streams: list[Stream], work: int, executor: Executor | None) -> np.ndarray:
@@ -105,7 +99,7 @@ class Sampler:
             for number in waiting:
                 found[number] = self.advance(streams[number], work)
 
-        concurrently(*[take_turns] * _cores())
+        concurrently(*[take_turns] * cores())
         return np.array([found[number] for number in range(len(streams))])
 
     def _advance_all(self, streams: list[Stream], work: int) -> list[tuple[Stream, np.ndarray]]:
@@ -118,10 +112,6 @@ def streams_of(seed: int) -> tuple[Stream, list[Stream]]:
     """One for the trial runs, and those that count."""
     trial, *others = map(Stream, np.random.default_rng(seed).spawn(1 + STREAMS))
     return trial, others
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _check(ending: int, engine: Engine, machine: Any) -> None:

@@ -9,7 +9,8 @@ import numpy as np
 from ctmc.chain.exploration.program import Program
 from ctmc.expressions import Apply, Expr, Name, Number, to_float
 from ctmc.expressions.nodes import COMPARISONS
-from ctmc.jit import inner_kernel
+from ctmc.jit import kernel
+from ctmc.jit.primitives import gamma
 
 _OPERATORS = (
     "+",
@@ -190,7 +191,7 @@ def _bound(conjunct: Expr, program: Program) -> tuple[int, int, int] | None:
     return variable, least, most
 
 
-@inner_kernel
+@kernel
 def run(code: np.ndarray, start: int, stop: int, registers: np.ndarray) -> bool:
     """Carry out instructions; False as soon as a requirement fails."""
     for line in range(start, stop):
@@ -234,7 +235,7 @@ def run(code: np.ndarray, start: int, stop: int, registers: np.ndarray) -> bool:
     return True
 
 
-@inner_kernel
+@kernel
 def _function(operation: int, a: float, b: float) -> float:
     if operation == DIVIDE:
         return a / b
@@ -255,5 +256,5 @@ def _function(operation: int, a: float, b: float) -> float:
     if operation == SQRT:
         return math.sqrt(a)
     if operation == GAMMA:
-        return math.gamma(a)
+        return gamma(a)
     return math.sin(a) if operation == SIN else math.cos(a)

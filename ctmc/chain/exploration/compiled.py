@@ -5,7 +5,7 @@ import numpy as np
 from ctmc.chain.exploration.bytecode import assemble, run
 from ctmc.chain.exploration.program import Explored, Program, max_states, max_transitions, too_large
 from ctmc.chain.exploration.sizing import has_more_states_than
-from ctmc.jit import inner_kernel
+from ctmc.jit import kernel
 from ctmc.progress import task
 
 _STATES_PER_CALL = 1 << 18  # between calls, progress is shown and Ctrl-C is heard
@@ -64,7 +64,7 @@ def grown(array: np.ndarray, used: int, capacity: int) -> np.ndarray:
     return larger
 
 
-@inner_kernel
+@kernel
 def hash_of(keys: np.ndarray, row: int) -> int:
     mixed = np.uint64(0)
     for word in range(keys.shape[1]):
@@ -73,7 +73,7 @@ def hash_of(keys: np.ndarray, row: int) -> int:
     return int(np.int64(mixed >> np.uint64(32)))
 
 
-@inner_kernel
+@kernel
 def rehash(table: np.ndarray, keys: np.ndarray, known: int) -> None:
     """The table holds each state's number plus 1, and 0 where it is empty."""
     for row in range(known):
@@ -83,7 +83,7 @@ def rehash(table: np.ndarray, keys: np.ndarray, known: int) -> None:
         table[slot] = row + 1
 
 
-@inner_kernel
+@kernel
 def _expand(
     program: Arrays,
     layout: np.ndarray,

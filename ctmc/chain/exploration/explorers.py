@@ -24,7 +24,7 @@ def explore(program: Program) -> Explored:
         return found
 
     def compiled(_: float) -> Explored:
-        from ctmc.chain.exploration.compiled import explore_compiled  # loads Numba
+        from ctmc.chain.exploration.compiled import explore_compiled
 
         try:
             found = explore_compiled(program)

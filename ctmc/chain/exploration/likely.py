@@ -24,7 +24,7 @@ from ctmc.chain.exploration.rated_rules import (
     fill_rates,
     value_of,
 )
-from ctmc.jit import inner_kernel
+from ctmc.jit import kernel
 
 # The first routines, whose values are also the first facts of each state. A state that OVERFLOWS is
 # one that the rules no longer describe: all that enters it is lost. WORK bounds the way back.
@@ -155,7 +155,7 @@ class LikelyStates:
         )
 
 
-@inner_kernel
+@kernel
 def _push(
     indptr: np.ndarray,
     targets: np.ndarray,
@@ -173,7 +173,7 @@ def _push(
     waiting[0] = 0  # the cycle is over
 
 
-@inner_kernel
+@kernel
 def _expand(
     rated: RatedRules,
     layout: np.ndarray,
@@ -252,7 +252,7 @@ def _expand(
     return done, known
 
 
-@inner_kernel
+@kernel
 def _slot_of(slots: np.ndarray, keys: np.ndarray, row: int) -> int:
     """Where the table holds the state in this row of the keys, or would."""
     slot = hash_of(keys, row) & (len(slots) - 1)

@@ -12,7 +12,7 @@ from ctmc.chain.exploration.exact_forms import exact_form
 from ctmc.chain.exploration.program import Program
 from ctmc.errors import ModelError, quoted
 from ctmc.expressions import ZERO, Expr, Scope, apply, to_text
-from ctmc.jit import inner_kernel
+from ctmc.jit import kernel
 
 # The columns of `RatedRules.rules`. Each span's end is in the column after its start.
 BOUNDS, TEST, RATE, CHANGE, UPDATES, AMOUNT = 0, 2, 4, 5, 7, 9
@@ -102,13 +102,13 @@ def folded_rules(blueprint: Blueprint, scope: Scope, reward: Reward) -> list[tup
     return [(rule, amount) for rule, amount in found if ZERO not in (rule.guard, rule.event.weight)]
 
 
-@inner_kernel
+@kernel
 def value_of(routines: np.ndarray, code: np.ndarray, registers: np.ndarray, number: int) -> float:
     run(code, routines[number, 0], routines[number, 1], registers)
     return registers[routines[number, 2]]
 
 
-@inner_kernel
+@kernel
 def fill_rates(rated: RatedRules, first: int, stop: int, rates: np.ndarray) -> None:
     """The rates of some rules in the state that the registers hold; 0 where a guard fails."""
     rules, bounds, registers = rated.rules, rated.bounds, rated.registers
@@ -121,7 +121,7 @@ def fill_rates(rated: RatedRules, first: int, stop: int, rates: np.ndarray) -> N
         rates[rule - first] = registers[rules[rule, RATE]] if holds else 0.0
 
 
-@inner_kernel
+@kernel
 def apply_rule(rated: RatedRules, rule: int, values: np.ndarray) -> int:
     """Change `values` as the rule changes the state in the registers. Returns a variable that it
     takes out of its range, or else -1."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from ctmc.chain.exploration.program import Program
 from ctmc.chain.exploration.rated_rules import RatedRules, RuleWriter, apply_rule, fill_rates
-from ctmc.jit import inner_kernel
+from ctmc.jit import kernel
 
 _LOOKS, _FIRST_LOOK = 4, 24  # each walk is looked at after so many steps, then twice as many
 # At the limit so many pairs would agree. So few or fewer happen by chance once in 100,000 times.
@@ -36,7 +36,7 @@ def has_more_states_than(program: Program, limit: int) -> bool:
     return any((count * (count - 1) // 2).sum() <= _FEW for count in counts)
 
 
-@inner_kernel
+@kernel
 def _wander(
     rated: RatedRules,
     start: np.ndarray,

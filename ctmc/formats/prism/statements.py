@@ -13,6 +13,7 @@ from typing import Any
 from lark import Lark, Token, UnexpectedToken
 
 from ctmc.errors import ModelError, quoted
+from ctmc.expressions.grammars import parser_of
 from ctmc.expressions.units import UNIT_WORDS
 from ctmc.formats.prism.syntax import EXPRESSIONS, check_length, unexpected
 
@@ -68,7 +69,7 @@ _LACKING = {
 @cache
 def _parser() -> Lark:
     grammar = _GRAMMAR + EXPRESSIONS.replace(" {atoms}\n", _ATOMS)
-    return Lark(grammar, parser="lalr", lexer="basic", start=["expr", "unread"])
+    return parser_of(grammar, lexer="basic", start=["expr", "unread"])
 
 
 def statements(text: str, declared: Collection[str]) -> Iterator[list[Token]]:

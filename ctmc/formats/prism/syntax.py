@@ -12,6 +12,7 @@ from lark import Lark, Tree, UnexpectedInput
 
 from ctmc.errors import LimitError, ModelError, quoted, unknown
 from ctmc.expressions import ONE, ZERO, Apply, Expr, Name, apply, parse, template
+from ctmc.expressions.grammars import parser_of
 from ctmc.expressions.parser import KEYWORDS
 
 MAX_LENGTH = 4_000_000
@@ -131,9 +132,7 @@ def check_length(text: str) -> None:
 
 @cache
 def _parser() -> Lark:
-    return Lark(
-        _MODEL + EXPRESSIONS.replace("{atoms}", ""), parser="lalr", propagate_positions=True
-    )
+    return parser_of(_MODEL + EXPRESSIONS.replace("{atoms}", ""), propagate_positions=True)
 
 
 def parse_model(text: str) -> list[Any]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ctmc.jit import inlined_kernel, inner_kernel
+from ctmc.jit import inlined_kernel, kernel
 from ctmc.simulation.laws import draw
 from ctmc.simulation.machine import NONE
 from ctmc.simulation.plant.records import Plant
@@ -12,7 +12,7 @@ from ctmc.simulation.plant.records import Plant
 _REDRAWS = 4
 
 
-@inner_kernel
+@kernel
 def schedule(clocks: np.ndarray, soonest: np.ndarray, number: int, due: float) -> None:
     clocks[number].due = due
     node = clocks[number].leaf // 2
@@ -22,7 +22,7 @@ def schedule(clocks: np.ndarray, soonest: np.ndarray, number: int, due: float) -
         node //= 2
 
 
-@inner_kernel
+@kernel
 def set_speed(
     clocks: np.ndarray, soonest: np.ndarray, number: int, speed: float, now: float
 ) -> None:
@@ -33,7 +33,7 @@ def set_speed(
         schedule(clocks, soonest, number, now + clock.left / speed if speed else np.inf)
 
 
-@inner_kernel
+@kernel
 def wind(clock: Any, laws: np.ndarray, law: int, used: float, random: Any) -> None:
     """Give a clock that stands a time that outlasts what has been `used` of it."""
     total = -1.0
@@ -42,7 +42,7 @@ def wind(clock: Any, laws: np.ndarray, law: int, used: float, random: Any) -> No
     clock.law, clock.total, clock.left = law, total, total - used
 
 
-@inner_kernel
+@kernel
 def redraw(plant: Plant, random: Any) -> None:
     """Give a copy of a path a future of its own. A new time that outlasts what has been used
     has the same law as the old one, which stays if none turns up."""

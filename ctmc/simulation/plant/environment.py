@@ -11,7 +11,7 @@ from ctmc.chain.exploration.rated_rules import (
     apply_rule,
     fill_rates,
 )
-from ctmc.jit import inlined_kernel, inner_kernel
+from ctmc.jit import inlined_kernel, kernel
 from ctmc.simulation.machine import NONE, set_rate
 from ctmc.simulation.plant import records as r
 from ctmc.simulation.plant.clocks import set_speed
@@ -29,7 +29,7 @@ def rated(plant: Plant) -> RatedRules:
     )
 
 
-@inner_kernel
+@kernel
 def _checked(head: Any, rule: int, value: float, most: float) -> float:
     """0 for a rate that is none, which the head records. Paces are numbered after the rules."""
     if 0 <= value < most:
@@ -39,7 +39,7 @@ def _checked(head: Any, rule: int, value: float, most: float) -> float:
     return 0.0
 
 
-@inner_kernel
+@kernel
 def watch(plant: Plant) -> None:
     """Bring the rules' rates and timers up to date with the state in the registers."""
     head, setup = plant.head[0], plant.setup[0]

@@ -5,7 +5,7 @@ The meaning of each key is that of the rules in `ctmc.components`, which tests h
 
 from typing import Any
 
-from ctmc.jit import inlined_kernel, inner_kernel
+from ctmc.jit import inlined_kernel, kernel
 from ctmc.simulation.laws import is_window
 from ctmc.simulation.machine import NONE
 from ctmc.simulation.plant import records as r
@@ -32,7 +32,7 @@ _DONE = -2  # in place of a kind of event, where only a component's rates are le
 _ANY = 0  # for the component to settle, where none has changed
 
 
-@inner_kernel
+@kernel
 def happen(plant: Plant, channel: int, random: Any) -> None:
     """An exponential event; for NONE, the clock that is due; for any less, the start of a path."""
     kind = owner = unit = changed = NONE
@@ -129,7 +129,7 @@ def _ring(plant: Plant, random: Any) -> tuple[int, int, int]:
     return _DONE, clock.owner, NONE
 
 
-@inner_kernel
+@kernel
 def _change_variables(plant: Plant, rule: int) -> None:
     if rule != NONE:
         follow(plant, rule)
@@ -137,7 +137,7 @@ def _change_variables(plant: Plant, rule: int) -> None:
         set_paces(plant)
 
 
-@inner_kernel
+@kernel
 def _wind_up(plant: Plant, random: Any) -> None:
     for number in range(len(plant.units)):
         if plant.banks[plant.units[number].bank].has_clocks:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ctmc.chain.exploration.rated_rules import apply_rule
-from ctmc.jit import inlined_kernel, inner_kernel
+from ctmc.jit import inlined_kernel, kernel
 from ctmc.simulation.machine import NONE, cell_at
 from ctmc.simulation.plant import records as r
 from ctmc.simulation.plant.environment import rated
@@ -25,7 +25,7 @@ _WIDE = 12
 _LIKELIEST_STEP = 0.8  # so that each failure brings a gate nearer, however busy it is
 
 
-@inner_kernel
+@kernel
 def _gate_chance(
     gates: np.ndarray, components: np.ndarray, links: np.ndarray, terms: np.ndarray, number: int
 ) -> float:
@@ -64,7 +64,7 @@ def _gate_chance(
     return chance
 
 
-@inner_kernel
+@kernel
 def _chance_anew(plant: Plant, first: int, count: int) -> float:
     """The first gate's, with some components and gates worked out again from the registers."""
     chances = plant.setup[0].chances
@@ -79,7 +79,7 @@ def _chance_anew(plant: Plant, first: int, count: int) -> float:
     return plant.gates[0].chance
 
 
-@inner_kernel
+@kernel
 def _cell_with(plant: Plant, chance: float, failed: int, slowness: int) -> int:
     """Of the state in the registers, if the first gate has this chance."""
     head, setup = plant.head[0], plant.setup[0]
@@ -94,7 +94,7 @@ def _cell_with(plant: Plant, chance: float, failed: int, slowness: int) -> int:
     return cell_at(head, distance, depth)
 
 
-@inner_kernel
+@kernel
 def cell(plant: Plant) -> int:
     head, setup = plant.head[0], plant.setup[0]
     if head.target != NONE or setup.chances != NONE:
@@ -104,7 +104,7 @@ def cell(plant: Plant) -> int:
     return _cell_with(plant, chance, head.failed, slowness)
 
 
-@inner_kernel
+@kernel
 def _slowness(modes: np.ndarray, stocks: np.ndarray, values: np.ndarray) -> int:
     """Of the longest kind of outage now under way, which may hold up all the others."""
     slowest = 0
@@ -120,7 +120,7 @@ def _slowness(modes: np.ndarray, stocks: np.ndarray, values: np.ndarray) -> int:
     return slowest
 
 
-@inner_kernel
+@kernel
 def _cell_after_change(plant: Plant, kind: int, number: int, failed: int, slowness: int) -> int:
     """After a rule, a delivery, or the order of parts for more `failed` units."""
     registers, values, setup = plant.registers, plant.values, plant.setup[0]
@@ -162,7 +162,7 @@ def _chance_after(plant: Plant, component: Any, gain: int, is_plain: bool) -> fl
     return chance
 
 
-@inner_kernel
+@kernel
 def cells_after(plant: Plant, cells: np.ndarray) -> None:
     """For each channel that has a rate. `cell` must have been called in this state."""
     head, setup, values = plant.head[0], plant.setup[0], plant.values
@@ -208,7 +208,7 @@ def cells_after(plant: Plant, cells: np.ndarray) -> None:
             _chance_anew(plant, plant.stocks[stock].first_affected, plant.stocks[stock].affected)
 
 
-@inner_kernel
+@kernel
 def _weigh_gates(
     gates: np.ndarray, components: np.ndarray, links: np.ndarray, terms: np.ndarray
 ) -> None:
@@ -240,7 +240,7 @@ def _is_down_with(plant: Plant, number: int, place: int, seen: int) -> bool:
     return is_down
 
 
-@inner_kernel
+@kernel
 def blame(plant: Plant, weight: float, scores: Any) -> None:
     """Add `weight` to three scores of each component in which a change would flip the system.
     These are the components as declared, where some have been laid flat."""

@@ -7,8 +7,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from ctmc.jit import Handle
 from ctmc.simulation.machine import HEAD, record
-from ctmc.simulation.plant.handles import Handle
 
 # `seen` is how many working copies the structure sees, and `intact` how many units could be one.
 # Both count those that have `tripped`, which is to have failed safely.

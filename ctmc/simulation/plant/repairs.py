@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ctmc.jit import inlined_kernel, inner_kernel
+from ctmc.jit import inlined_kernel, kernel
 from ctmc.simulation.machine import NONE, set_rate
 from ctmc.simulation.plant import records as r
 from ctmc.simulation.plant.clocks import set_speed, wind
@@ -76,7 +76,7 @@ def shift_orders(values: np.ndarray, stock: Any, change: int) -> None:
     values[stock.tally] = max(stock.size - values[stock.tally + 1], 0)
 
 
-@inner_kernel
+@kernel
 def take_part(plant: Plant, number: int, random: Any) -> bool:
     """Order a part for the unit. Unless there is one on the shelf, it has to wait."""
     mode = plant.modes[plant.units[number].mode]
@@ -96,7 +96,7 @@ def take_part(plant: Plant, number: int, random: Any) -> bool:
     return has_part
 
 
-@inner_kernel
+@kernel
 def first_in_line(stock: Any, links: np.ndarray, modes: np.ndarray, values: np.ndarray) -> int:
     """The mode whose unit gets the next part; NONE if that goes on the shelf."""
     for how in links[stock.first_user : stock.first_user + stock.users]:
@@ -105,7 +105,7 @@ def first_in_line(stock: Any, links: np.ndarray, modes: np.ndarray, values: np.n
     return NONE
 
 
-@inner_kernel
+@kernel
 def deliver(plant: Plant, number: int) -> int:
     """A part arrives. Returns the unit that waited for it, or NONE."""
     stock, values = plant.stocks[number], plant.values
@@ -118,7 +118,7 @@ def deliver(plant: Plant, number: int) -> int:
     return find(plant.units, plant.banks[plant.modes[how].bank], r.LACKS_PART, how, 0)
 
 
-@inner_kernel
+@kernel
 def find(units: np.ndarray, bank: Any, status: int, mode: int, skip: int) -> int:
     """A unit of the bank with this status, after `skip` such. `mode` is NONE for one that works."""
     for number in range(bank.first_unit, bank.first_unit + bank.units):

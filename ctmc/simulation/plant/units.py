@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ctmc.jit import inlined_kernel, inner_kernel
+from ctmc.jit import inlined_kernel, kernel
 from ctmc.simulation.laws import BOUND, hazard, is_window
 from ctmc.simulation.machine import NONE
 from ctmc.simulation.plant import records as r
@@ -12,7 +12,7 @@ from ctmc.simulation.plant.records import Plant
 from ctmc.simulation.plant.repairs import admit, take_part
 
 
-@inner_kernel
+@kernel
 def stop_lives(plant: Plant, number: int, renew: bool, random: Any) -> None:
     """With `renew`, the unit gets new ones. While its failure is hidden, its age runs on."""
     unit = plant.units[number]
@@ -72,7 +72,7 @@ def restore(plant: Plant, number: int, random: Any) -> None:
         stop_lives(plant, number, True, random)
 
 
-@inner_kernel
+@kernel
 def attend(plant: Plant, number: int, how: int, status: int, random: Any) -> None:
     """Do to one unit what is done to many at once. `how` is the mode that a test looks for, the
     one in which all fail to that `status`, or the preventive work."""
@@ -127,7 +127,7 @@ def fail_together(plant: Plant, how: int, status: int, random: Any) -> None:
                 attend(plant, number, bank.first_mode + how - own.first_mode, status, random)
 
 
-@inner_kernel
+@kernel
 def worn_out(plant: Plant, how: int, random: Any) -> int:
     """The channel of a life in windows runs at a bound on the hazards. Returns the unit that fails,
     or NONE: thinning, by Lewis and Shedler (1979)."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ctmc.jit import inlined_kernel, inner_kernel
+from ctmc.jit import inlined_kernel, kernel
 from ctmc.simulation.laws import BOUND, is_window
 from ctmc.simulation.machine import NONE, set_rate
 from ctmc.simulation.plant import records as r
@@ -15,7 +15,7 @@ from ctmc.simulation.plant.records import Plant
 from ctmc.simulation.plant.repairs import find
 
 
-@inner_kernel
+@kernel
 def show(gates: np.ndarray, links: np.ndarray, component: Any, seen: int) -> None:
     """Let the structure see so many working copies of the component."""
     for link in range(component.first_parent, component.first_parent + component.parents):

@@ -9,7 +9,7 @@ only along events, so one that does nothing, the *hint*, shows them the next mar
 import numpy as np
 
 from ctmc.chain.exploration.rated_rules import apply_rule, value_of
-from ctmc.jit import inlined_kernel, inner_kernel
+from ctmc.jit import inlined_kernel, kernel
 from ctmc.simulation.machine import NONE, set_rate
 from ctmc.simulation.rules.records import (
     FIRST_RULE,
@@ -41,7 +41,7 @@ def _runs(m: RuleMachine, timer: int) -> bool:
     return value_of(m.routines, m.code, m.registers, routine) != 0
 
 
-@inner_kernel
+@kernel
 def timer_due(m: RuleMachine) -> int:
     """The first timer that rings now: after the dates' jumps, and before a change of phase.
     What is due within rounding becomes due at just this time."""
@@ -56,7 +56,7 @@ def timer_due(m: RuleMachine) -> int:
     return NONE if is_date and m.timeline[head.entry, 1] == JUMP else found
 
 
-@inner_kernel
+@kernel
 def marks_passed(m: RuleMachine) -> int:
     """The most by any clock that runs on in the state that the registers hold."""
     most = 0
@@ -67,7 +67,7 @@ def marks_passed(m: RuleMachine) -> int:
     return most
 
 
-@inner_kernel
+@kernel
 def wind(m: RuleMachine) -> None:
     """Start and stop the clocks for a new state, whose rates are known. The registers hold it."""
     head, spacing = m.head[0], _HAZARD_OF_ALL_MARKS / (m.most_marks + 1)

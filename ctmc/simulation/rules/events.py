@@ -11,7 +11,7 @@ from ctmc.chain.exploration.rated_rules import (
     fill_rates,
     value_of,
 )
-from ctmc.jit import inlined_kernel, inner_kernel
+from ctmc.jit import inlined_kernel, kernel
 from ctmc.simulation.machine import NONE, cell_at, pick, set_rate
 from ctmc.simulation.rules.clocks import marks_passed, next_date, timer_due, wind
 from ctmc.simulation.rules.records import (
@@ -57,7 +57,7 @@ def _fill(m: RuleMachine, section: int, tree: np.ndarray) -> None:
         tree[node] = tree[2 * node] + tree[2 * node + 1]
 
 
-@inner_kernel
+@kernel
 def _follow_timeline(m: RuleMachine, random: Any) -> int:
     """Take the entry that is due. Returns the rule of the jump that it makes, if any."""
     head = m.head[0]
@@ -89,7 +89,7 @@ def _drawn(m: RuleMachine, section: int, random: Any) -> int:
     return NONE
 
 
-@inner_kernel
+@kernel
 def _ring(m: RuleMachine, timer: int) -> int:
     """Returns the rule of the jump, if that is certain. Otherwise the outcomes become events that
     take no time, so that a probe can be steered to a rare one."""
@@ -117,7 +117,7 @@ def _outcome(m: RuleMachine, channel: int) -> int:
     return rule if rule < section[LAST_RULE] else NONE
 
 
-@inner_kernel
+@kernel
 def happen(m: RuleMachine, channel: int, random: Any) -> None:
     """An exponential event; for NONE, what is due; for any less, the start."""
     head, rule = m.head[0], NONE
@@ -193,7 +193,7 @@ def _cell_after(m: RuleMachine, section: int, channel: int) -> int:
     return _cell_of(m, m.after if moves else m.values)
 
 
-@inner_kernel
+@kernel
 def cell(m: RuleMachine) -> int:
     """A ring that may lead nearer to failure is worth more than the wait for it. It gets the last
     cell of the level of the last mark."""
@@ -205,7 +205,7 @@ def cell(m: RuleMachine) -> int:
     return here
 
 
-@inner_kernel
+@kernel
 def cells_after(m: RuleMachine, cells: np.ndarray) -> None:
     section, half = m.head[0].phase if m.ringing[0] == NONE else m.ringing[0], len(m.rates) // 2
     for channel in range(len(cells)):
@@ -219,11 +219,11 @@ def cells_after(m: RuleMachine, cells: np.ndarray) -> None:
         cells[hint] -= depths
 
 
-@inner_kernel
+@kernel
 def redraw(m: RuleMachine, random: Any) -> None:
     """Nothing is drawn ahead of time: a timer's delay is fixed."""
 
 
-@inner_kernel
+@kernel
 def blame(m: RuleMachine, weight: float, scores: Any) -> None:
     """Rules have no components to blame."""

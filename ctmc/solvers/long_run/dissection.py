@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array
 
-from ctmc.jit import concurrently, inner_kernel, kernel
+from ctmc.jit import concurrently, kernel
 
 MOST_ENTRIES = 6e8  # 4.8 GB of doubles
 WIDEST_FRONT = 11_000  # 1 GB, of which each thread holds one
@@ -18,6 +18,10 @@ _LEAF = 16  # a piece this small is one front
 _HUB_DEGREE = 40  # a hub has more neighbours than this,
 _HUB_RATIO = 10  # and this many times as many as the average state
 _REMOVED = np.iinfo(np.int32).max
+_BORDERS_PER_STATE = 32  # a first guess; pages that are never touched cost no memory
+_DONE, _NO_ROOM, _TOO_WIDE = range(3)
+
+Arrays = tuple[np.ndarray, ...]
 
 
 @dataclass(frozen=True)
@@ -57,13 +61,14 @@ class Fronts:
 def rough_work(rates: csr_array) -> float:
     """The multiplications that elimination might take, from one search: about 10 w^3 on a grid
     whose separators have w states."""
-    return 10.0 * _middle_level(rates.indptr, rates.indices) ** 3
+    seen, queue = np.zeros(rates.shape[0], dtype=bool), np.zeros(rates.shape[0], dtype=np.int32)
+    return 10.0 * _middle_level(rates.indptr, rates.indices, seen, queue) ** 3
 
 
 def dissect(rates: csr_array, incoming: csr_array, anchor: int, widest: int) -> Fronts | None:
     """The fronts, with `anchor` last of all; None if one would be wider than `widest`."""
     size = rates.shape[0]
-    indptr, indices = _undirected(rates.indptr, rates.indices, incoming.indptr, incoming.indices)
+    indptr, indices = _undirected(rates, incoming)
     # A state joined to very many others, such as a restart, would make every level set huge.
     degrees = np.diff(indptr)
     last = degrees > max(_HUB_DEGREE, _HUB_RATIO * degrees.mean())
@@ -74,30 +79,57 @@ def dissect(rates: csr_array, incoming: csr_array, anchor: int, widest: int) -> 
     root = size - len(hubs)
     parent_starts = np.full(size, -1, dtype=np.int32)
     parent_starts[root] = size
-    split = partial(_split, indptr, indices, order, marks, parent_starts, widest)
+
+    def split(spans: np.ndarray, most_splits: int, stamp: int) -> np.ndarray:
+        stack, room = np.empty((size + 2, 3), dtype=np.int64), np.empty((3, size + 1), np.int32)
+        stack[: len(spans)], limits = spans, (widest, most_splits, stamp)
+        left = _split(
+            (indptr, indices), order, marks, parent_starts, stack, len(spans), limits, room
+        )
+        return stack[:left].copy()
+
     halves = split(np.array([[0, root, root]]), 1, 0)
     if len(hubs) > widest or (halves[:, 0] < 0).any():
         return None
     first_stamp = int(marks[marks != _REMOVED].max(initial=0))
-    jobs = (partial(split, halves[side::2].copy(), size, first_stamp) for side in (0, 1))
+    jobs = (partial(split, halves[side::2], size, first_stamp) for side in (0, 1))
     if any(map(len, concurrently(*jobs))):
         return None
     starts = np.append(np.flatnonzero(parent_starts >= 0), size)
     parents = np.searchsorted(starts, parent_starts[starts[:-1]])
-    borders, border_starts = _borders(indptr, indices, order, starts, parents, widest)
-    return Fronts(order, starts, parents, borders, border_starts) if len(border_starts) else None
+    positions = np.empty(size, dtype=np.int32)
+    positions[order] = np.arange(size, dtype=np.int32)
+    border_starts, room = np.zeros(len(parents) + 1, dtype=np.int64), _BORDERS_PER_STATE * size
+    while True:
+        borders, seen_by = np.empty(room, dtype=np.int32), np.full(size, -1, dtype=np.int32)
+        fronts, scratch = (order, positions, starts, parents), (seen_by, np.empty_like(parents))
+        ending = _find_borders((indptr, indices), fronts, widest, borders, border_starts, scratch)
+        if ending != _NO_ROOM:
+            found = Fronts(order, starts, parents, borders[: border_starts[-1]], border_starts)
+            return found if ending == _DONE else None
+        room *= 4
+
+
+def _undirected(rates: csr_array, incoming: csr_array) -> tuple[np.ndarray, np.ndarray]:
+    size = rates.shape[0]
+    indptr, indices = np.zeros(size + 1, dtype=np.int64), np.empty(2 * rates.nnz, dtype=np.int32)
+    both_ways = rates.indptr, rates.indices, incoming.indptr, incoming.indices
+    _join(*both_ways, indptr, indices, np.full(size, -1, dtype=np.int32))
+    return indptr, indices[: indptr[-1]]
 
 
 @kernel
-def _undirected(
-    out_indptr: np.ndarray, out_indices: np.ndarray, in_indptr: np.ndarray, in_indices: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    size = len(out_indptr) - 1
-    indptr = np.zeros(size + 1, dtype=np.int64)
-    indices = np.empty(2 * len(out_indices), dtype=np.int32)
-    seen_from = np.full(size, -1, dtype=np.int32)
+def _join(
+    out_indptr: np.ndarray,
+    out_indices: np.ndarray,
+    in_indptr: np.ndarray,
+    in_indices: np.ndarray,
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    seen_from: np.ndarray,
+) -> None:
     count = 0
-    for state in range(size):
+    for state in range(len(seen_from)):
         for entry in range(out_indptr[state], out_indptr[state + 1]):
             indices[count] = out_indices[entry]
             seen_from[out_indices[entry]] = state
@@ -107,10 +139,9 @@ def _undirected(
                 indices[count] = in_indices[entry]
                 count += 1
         indptr[state + 1] = count
-    return indptr, indices[:count]
 
 
-@inner_kernel
+@kernel
 def _levels(
     indptr: np.ndarray,
     indices: np.ndarray,
@@ -141,28 +172,22 @@ def _levels(
 
 @kernel
 def _split(
-    indptr: np.ndarray,
-    indices: np.ndarray,
+    graph: Arrays,
     order: np.ndarray,
     marks: np.ndarray,
     parent_starts: np.ndarray,
-    widest: int,
-    spans: np.ndarray,
-    most_splits: int,
-    stamp: int,
-) -> np.ndarray:
-    """Dissect each span (start, stop, parent's start) of `order`, and return those left over.
+    stack: np.ndarray,
+    top: int,
+    limits: tuple[int, int, int],
+    room: np.ndarray,
+) -> int:
+    """Dissect the `top` spans (start, stop, parent's start) of `order` that are on the stack.
+    Returns how many are left there.
 
-    A separator wider than `widest` ends the work, and shows as a span that starts at -1.
+    A separator wider than the widest ends the work, and shows as a span that starts at -1.
     """
-    stack = np.empty((len(order) + 2, 3), dtype=np.int64)
-    top = len(spans)
-    for row in range(top):
-        for column in range(3):
-            stack[row, column] = spans[row, column]
-    members = np.empty(len(order), dtype=np.int32)
-    queue = np.empty(len(order), dtype=np.int32)
-    level_starts = np.empty(len(order) + 1, dtype=np.int32)
+    (indptr, indices), (widest, most_splits, stamp) = graph, limits
+    members, queue, level_starts = room[0], room[1], room[2]
     while top and most_splits:
         top, most_splits = top - 1, most_splits - 1
         start, stop, parent = stack[top, 0], stack[top, 1], stack[top, 2]
@@ -190,7 +215,7 @@ def _split(
                     before, after, best = low, high, score
             if after - before > widest:
                 stack[0, 0] = -1
-                return stack[:1]
+                return 1
             cut = start + size - (after - before)
             for q in range(size):
                 if q < before:
@@ -206,31 +231,25 @@ def _split(
                 stack[top + 1, 0], stack[top + 1, 1], stack[top + 1, 2] = start + before, cut, cut
                 top += 2
             start += size
-    return stack[:top]
+    return top
 
 
 @kernel
-def _borders(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    order: np.ndarray,
-    starts: np.ndarray,
-    parents: np.ndarray,
+def _find_borders(
+    graph: Arrays,
+    fronts: Arrays,
     widest: int,
-) -> tuple[np.ndarray, np.ndarray]:
+    borders: np.ndarray,
+    border_starts: np.ndarray,
+    scratch: Arrays,
+) -> int:
     """The later states that each front touches, itself or through its children."""
-    size, count = len(order), len(parents)
-    positions = np.empty(size, dtype=np.int32)
-    for position in range(size):
-        positions[order[position]] = position
-    seen_by = np.full(size, -1, dtype=np.int32)
-    border_starts = np.zeros(count + 1, dtype=np.int64)
-    borders = np.empty(8 * size, dtype=np.int32)
-    waiting, top, used = np.empty(count, dtype=np.int64), 0, 0
-    for front in range(count):
+    (indptr, indices), (order, positions, starts, parents) = graph, fronts
+    (seen_by, waiting), top, used = scratch, 0, 0
+    for front in range(len(parents)):
         stop = starts[front + 1]
-        if used + size > len(borders):
-            borders = np.concatenate((borders, borders))
+        if used + len(order) > len(borders):
+            return _NO_ROOM
         for position in range(starts[front], stop):
             for entry in range(indptr[order[position]], indptr[order[position] + 1]):
                 other = positions[indices[entry]]
@@ -245,18 +264,19 @@ def _borders(
                     seen_by[other], borders[used] = front, other
                     used += 1
         if used - border_starts[front] + stop - starts[front] > widest:
-            return borders[:0], border_starts[:0]
+            return _TOO_WIDE
         border_starts[front + 1] = used
         waiting[top] = front
         top += 1
-    return borders[:used], border_starts
+    return _DONE
 
 
 @kernel
-def _middle_level(indptr: np.ndarray, indices: np.ndarray) -> int:
+def _middle_level(
+    indptr: np.ndarray, indices: np.ndarray, seen: np.ndarray, queue: np.ndarray
+) -> int:
     """The size of the breadth-first level that holds the median state: a separator's, roughly."""
     size = len(indptr) - 1
-    seen, queue = np.zeros(size, dtype=np.bool_), np.zeros(size, dtype=np.int32)
     seen[0], head, tail = True, 0, 1
     while head < tail and 2 * tail < size:
         level_end = tail

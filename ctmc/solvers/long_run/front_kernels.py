@@ -1,18 +1,21 @@
 """The compiled loops of multifrontal elimination. `frontal` says what their arrays mean."""
 
+from typing import Any
+
 import numpy as np
 
-from ctmc.jit import inner_kernel, kernel
+from ctmc.jit import kernel
+from ctmc.solvers.long_run.blas import Multiplier, add_product
 
 PANEL = 32
 # Products of this size stay in cache, and below where BLAS would start threads of its own.
-STRIP = 8192
+_STRIP = 8192
 _SMALLEST_PIVOT = 1e-280  # below it, underflow in its row could reach its leading digits
 
 Arrays = tuple[np.ndarray, ...]
 
 
-@inner_kernel
+@kernel
 def factorise(
     outgoing: Arrays,
     incoming: Arrays,
@@ -23,14 +26,14 @@ def factorise(
     factors: Arrays,
     first: int,
     last: int,
-    scratch: Arrays,
+    scratch: tuple[Any, ...],
 ) -> int:
     """Eliminate fronts [first, last). Returns the position of a pivot that underflows, or -1."""
     order, positions = numbering
     starts, borders, border_starts, factor_starts = layout
     offsets, children, stack = plan
     columns, rows = factors
-    local, places, block, panels = scratch
+    local, places, block, panels, blas = scratch
     for front in range(first, last):
         start, stop = starts[front], starts[front + 1]
         pivots, border = stop - start, borders[border_starts[front] : border_starts[front + 1]]
@@ -61,7 +64,7 @@ def factorise(
             child = children[child, 1]
         count = pivots - (stop == len(order))  # the anchor stays
         for low in range(0, count, PANEL):
-            failed = _eliminate_panel(block, width, low, min(low + PANEL, count), panels)
+            failed = _eliminate_panel(block, width, low, min(low + PANEL, count), panels, blas)
             if failed >= 0:
                 return int(start + failed)
         stored = factor_starts[front]
@@ -80,8 +83,10 @@ def factorise(
     return -1
 
 
-@inner_kernel
-def _eliminate_panel(block: np.ndarray, width: int, low: int, high: int, panels: np.ndarray) -> int:
+@kernel
+def _eliminate_panel(
+    block: np.ndarray, width: int, low: int, high: int, panels: np.ndarray, blas: Multiplier
+) -> int:
     """Leave each pivot on the diagonal, rates into its state below it, chances out to its right."""
     for k in range(low, high):
         row, total = block[k * width + k + 1 : (k + 1) * width], 0 * block[0]
@@ -112,25 +117,14 @@ def _eliminate_panel(block: np.ndarray, width: int, low: int, high: int, panels:
                     column[i] += chance * feeder[i]
         for i in range(rest):
             source[i * width] = below[i * panel + k] = column[i]
-    strip = max(STRIP // max(rest, 1), PANEL if rest > STRIP // 4 else 4)
+    strip = max(_STRIP // max(rest, 1), PANEL if rest > _STRIP // 4 else 4)
     for top in range(0, rest, strip):
-        height = min(strip, rest - top)
-        product = panels[3 * size : 3 * size + height * rest].reshape(height, rest)
-        left = below[top * panel : (top + height) * panel].reshape(height, panel)
-        _multiply(left, onward.reshape(panel, rest), product)
-        for i in range(height):
-            target = block[(high + top + i) * width + high :]
-            for j in range(rest):
-                target[j] += product[i, j]
+        shape, target = (min(strip, rest - top), panel, rest), block[(high + top) * width + high :]
+        add_product(blas, below[top * panel :], onward, target, shape, width)
     return -1
 
 
 @kernel
-def _multiply(left: np.ndarray, right: np.ndarray, product: np.ndarray) -> None:
-    np.dot(left, right, product)
-
-
-@inner_kernel
 def pass_on(layout: Arrays, rows: np.ndarray, values: np.ndarray, near: np.ndarray) -> None:
     """Move each state's inflow on to the later states that it leads to."""
     starts, borders, border_starts, factor_starts = layout
@@ -150,7 +144,7 @@ def pass_on(layout: Arrays, rows: np.ndarray, values: np.ndarray, near: np.ndarr
             values[border[k]] += near[pivots + k]
 
 
-@inner_kernel
+@kernel
 def substitute(layout: Arrays, columns: np.ndarray, values: np.ndarray, near: np.ndarray) -> None:
     """From the last state back, turn each state's inflow into its weight. The last is given."""
     starts, borders, border_starts, factor_starts = layout

@@ -5,6 +5,7 @@ Heyman: each is the sum of its row, and each block update a product of non-negat
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -12,6 +13,7 @@ from scipy.sparse import csr_array
 from ctmc.jit import concurrently, kernel
 from ctmc.progress import task
 from ctmc.solvers.long_run import front_kernels
+from ctmc.solvers.long_run.blas import multiplier_for
 from ctmc.solvers.long_run.dissection import Fronts
 from ctmc.solvers.solution import EPSILON, Solution
 
@@ -49,7 +51,8 @@ class Factors:
         self._near = np.empty(widths.max(), dtype=rates.dtype)
         cumulative = np.append(0, np.cumsum(fronts.work + _WORK_PER_ENTRY * widths**2))
         middle, join = _halves(fronts.parents, cumulative)
-        offsets, children, room = _stack_plan(fronts.parents, (widths - pivots) ** 2, middle)
+        offsets, children = np.empty(len(pivots), dtype=np.int64), np.full((len(pivots) + 1, 2), -1)
+        room = _plan_stack(fronts.parents, (widths - pivots) ** 2, middle, offsets, children)
         factorise = partial(
             front_kernels.factorise,
             (rates.indptr, rates.indices, rates.data),
@@ -84,13 +87,14 @@ class Factors:
                         - sum(cumulative[b] - cumulative[a] for a, b in ranges)
                     )
 
-    def _scratch(self) -> tuple[np.ndarray, ...]:
+    def _scratch(self) -> tuple[Any, ...]:
         widest, kind = len(self._near), self._near.dtype
         return (
             np.empty(len(self._order), dtype=np.int64),
             np.empty(widest, dtype=np.uint32),
             np.empty(widest * widest, dtype=kind),
-            np.empty(4 * front_kernels.PANEL * widest + front_kernels.STRIP, dtype=kind),
+            np.empty(3 * front_kernels.PANEL * widest, dtype=kind),
+            multiplier_for(kind),
         )
 
     def stationary_weights(self) -> Solution:
@@ -132,15 +136,13 @@ def _halves(parents: np.ndarray, cumulative: np.ndarray) -> tuple[int, int]:
 
 
 @kernel
-def _stack_plan(
-    parents: np.ndarray, sizes: np.ndarray, middle: int
-) -> tuple[np.ndarray, np.ndarray, int]:
-    """Where each front leaves its update; its last child and its elder sibling; the room needed."""
-    count = len(parents)
-    offsets = np.empty(count, dtype=np.int64)
-    children = np.full((count + 1, 2), -1, dtype=np.int64)
+def _plan_stack(
+    parents: np.ndarray, sizes: np.ndarray, middle: int, offsets: np.ndarray, children: np.ndarray
+) -> int:
+    """Fill in where each front leaves its update, and its last child and its elder sibling.
+    Returns the room needed."""
     top = room = 0
-    for front in range(count):
+    for front in range(len(parents)):
         if front == middle:  # the second thread works clear of the first
             top = room
         child = children[front, 0]
@@ -151,4 +153,4 @@ def _stack_plan(
         room = max(room, top)
         children[front, 1] = children[parents[front], 0]
         children[parents[front], 0] = front
-    return offsets, children, room
+    return room

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from ctmc.errors import AccuracyError
-from ctmc.jit import concurrently, inner_kernel, kernel
+from ctmc.jit import concurrently, kernel
 from ctmc.progress import task
 from ctmc.solvers.lens import Lens
 from ctmc.solvers.long_run.dense_elimination import DENSE_STATES, eliminate_dense
@@ -160,7 +160,8 @@ class _Iterate:
         result, changes = self._results[slot], self._changes[slot]
         change = _record(self.values, before, lens.slack, floor, result, changes)
         self._count = self._count + 1 if change < _MIXING_BELOW else 0
-        products = _products(self._changes[:known], slot)
+        products = np.zeros(known)
+        _products(self._changes[:known], slot, products)
         self._products[slot, :known] = self._products[:known, slot] = products
         if self._count > 1 and products[slot] > 0:
             gram = self._products[:known, :known]
@@ -195,7 +196,8 @@ def _balance(rates: csr_array, parts: np.ndarray, values: np.ndarray) -> None:
 
     Koury, McAllister and Stewart, SIAM J. Algebraic Discrete Methods 5 (1984).
     """
-    flows = _flows_between(rates.indptr, rates.indices, rates.data, parts, values)
+    flows = np.zeros((parts.max() + 1,) * 2, dtype=values.dtype)
+    _flows_between(rates.indptr, rates.indices, rates.data, parts, values, flows)
     factors = eliminate_dense(off_diagonal(flows)).values[parts]
     balanced = values * factors
     values[:] = balanced * (values.real.sum() / balanced.real.sum())
@@ -203,17 +205,20 @@ def _balance(rates: csr_array, parts: np.ndarray, values: np.ndarray) -> None:
 
 @kernel
 def _flows_between(
-    indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, parts: np.ndarray, values: np.ndarray
-) -> np.ndarray:
-    flows = np.zeros((parts.max() + 1, parts.max() + 1), dtype=values.dtype)
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    data: np.ndarray,
+    parts: np.ndarray,
+    values: np.ndarray,
+    flows: np.ndarray,
+) -> None:
     for state in range(len(values)):
         for entry in range(indptr[state], indptr[state + 1]):
             if parts[indices[entry]] != parts[state]:
                 flows[parts[state], parts[indices[entry]]] += values[state] * data[entry]
-    return flows
 
 
-@inner_kernel
+@kernel
 def _sweep(
     indptr: np.ndarray,
     indices: np.ndarray,
@@ -233,7 +238,7 @@ def _sweep(
             values[state] = inflow * stays[state]
 
 
-@inner_kernel
+@kernel
 def _change(now: complex, before: complex, slack: float, floor: float) -> tuple[float, float]:
     """The relative changes of a weight and of its derivative, as `Lens.excess` judges them."""
     real = (now.real - before.real) / (abs(now.real) + abs(now.imag) + floor)
@@ -242,7 +247,7 @@ def _change(now: complex, before: complex, slack: float, floor: float) -> tuple[
     return real, (now.imag - before.imag) / (abs(now.imag) + slack * abs(now.real) + floor)
 
 
-@inner_kernel
+@kernel
 def _largest_change(values: np.ndarray, before: np.ndarray, slack: float, floor: float) -> float:
     largest = 0.0
     for state in range(len(values)):
@@ -251,7 +256,7 @@ def _largest_change(values: np.ndarray, before: np.ndarray, slack: float, floor:
     return largest
 
 
-@inner_kernel
+@kernel
 def _record(
     values: np.ndarray,
     before: np.ndarray,
@@ -270,17 +275,15 @@ def _record(
 
 
 @kernel
-def _products(changes: np.ndarray, slot: int) -> np.ndarray:
-    products = np.zeros(len(changes))
+def _products(changes: np.ndarray, slot: int, products: np.ndarray) -> None:
     for row in range(len(changes)):
         total = 0.0
         for state in range(changes.shape[1]):
             total += np.float64(changes[row, state]) * changes[slot, state]
         products[row] = total
-    return products
 
 
-@inner_kernel
+@kernel
 def _mix(results: np.ndarray, weights: np.ndarray, values: np.ndarray) -> None:
     for state in range(len(values)):
         mixed = 0 * values[0]

@@ -15,7 +15,7 @@ _MOST_ANCHORS = 4  # each is far likelier than the last, unless two regions trap
 def eliminate_sparse(rates: csr_array, incoming: csr_array, anchor: int | None) -> Solution:
     """Declines if it would take too much memory. Raises `Trapped` if no anchor will do."""
     if anchor is None:
-        anchor = _likely_state(rates.indptr, rates.indices, np.abs(rates.data))
+        anchor = _likely_state(rates)
     for _ in range(_MOST_ANCHORS):
         fronts = dissect(rates, incoming, anchor, WIDEST_FRONT)
         if fronts is None or fronts.entries > MOST_ENTRIES:
@@ -27,11 +27,16 @@ def eliminate_sparse(rates: csr_array, incoming: csr_array, anchor: int | None) 
     raise Trapped(anchor)
 
 
-@kernel
-def _likely_state(indptr: np.ndarray, indices: np.ndarray, data: np.ndarray) -> int:
+def _likely_state(rates: csr_array) -> int:
     """Where a seeded walk spends most time. Only underflow depends on this guess, not accuracy."""
-    size = len(indptr) - 1
-    spent = np.zeros(size)
+    spent = np.zeros(rates.shape[0])
+    _wander(rates.indptr, rates.indices, np.abs(rates.data), spent)
+    return int(spent.argmax())
+
+
+@kernel
+def _wander(indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, spent: np.ndarray) -> None:
+    size = len(spent)
     state, random = size // 2, np.uint64(1)
     for _ in range(2 * size):
         total = 0.0
@@ -43,4 +48,3 @@ def _likely_state(indptr: np.ndarray, indices: np.ndarray, data: np.ndarray) -> 
         while entry + 1 < indptr[state + 1] and left > data[entry]:
             left, entry = left - data[entry], entry + 1
         state = indices[entry]
-    return int(np.argmax(spent))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse import csr_array
 
-from ctmc.jit import inner_kernel
+from ctmc.jit import kernel
 
 _DEAD = 25.0  # a mode that has decayed by exp(-25) is below the tolerance
 _FAINT = 1e-11  # an amplitude, relative to the start, that cannot reach the tolerance
@@ -61,7 +61,7 @@ def blurred_above(
     return False
 
 
-@inner_kernel
+@kernel
 def _sweep(
     indptr: np.ndarray,
     indices: np.ndarray,

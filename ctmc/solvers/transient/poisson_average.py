@@ -8,11 +8,16 @@ _UNSEEN = 1e-20  # a share of a sum that is far below its rounding
 _UNDERFLOW = 1e-320
 
 
-@kernel
 def mix(terms: np.ndarray, means: np.ndarray) -> np.ndarray:
     """For each mean, the Poisson average of each column of the non-negative `terms`."""
+    mixed = np.zeros((len(means), terms.shape[1]), dtype=terms.dtype)
+    _fill(np.ascontiguousarray(terms), np.ascontiguousarray(means), mixed)
+    return mixed
+
+
+@kernel
+def _fill(terms: np.ndarray, means: np.ndarray, mixed: np.ndarray) -> None:
     count, columns = terms.shape
-    mixed = np.zeros((len(means), columns), dtype=terms.dtype)
     for column in range(columns):
         largest = steepest = 0.0
         for k in range(count):
@@ -34,4 +39,3 @@ def mix(terms: np.ndarray, means: np.ndarray) -> np.ndarray:
                         break
                     k += direction
             mixed[row, column] = total / mass
-    return mixed

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from ctmc.jit import inner_kernel, kernel
+from ctmc.jit import kernel
 from ctmc.solvers.lens import Lens
 from ctmc.solvers.structure import exit_rates, unsigned
 
@@ -28,7 +28,8 @@ class Uniformised:
             incoming.data / self.rate,
             1 - exits / self.rate,
         )
-        self.reach = _reach(outgoing.indptr, outgoing.indices)
+        self.reach = np.empty((2, len(exits)), dtype=np.int32)
+        _reach(outgoing.indptr, outgoing.indices, self.reach)
 
 
 class Walk:
@@ -80,10 +81,9 @@ class Walk:
 
 
 @kernel
-def _reach(indptr: np.ndarray, indices: np.ndarray) -> np.ndarray:
+def _reach(indptr: np.ndarray, indices: np.ndarray, reach: np.ndarray) -> None:
     """The first state that a jump from here or later can reach; the last from here or earlier."""
     size = len(indptr) - 1
-    reach = np.empty((2, size), dtype=np.int32)
     first, last = size, 0
     for state in range(size):
         mirror = size - 1 - state
@@ -93,16 +93,15 @@ def _reach(indptr: np.ndarray, indices: np.ndarray) -> np.ndarray:
         for entry in range(indptr[mirror], indptr[mirror + 1]):
             first = min(first, indices[entry])
         reach[0, mirror], reach[1, state] = first, last
-    return reach
 
 
-@inner_kernel
+@kernel
 def _size(mass: complex, magnification: float) -> float:
     """`Lens.size`, compiled."""
     return abs(mass.real) + abs(mass.imag) * magnification
 
 
-@inner_kernel
+@kernel
 def _advance(
     indptr: np.ndarray,
     indices: np.ndarray,
