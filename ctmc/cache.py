@@ -19,19 +19,28 @@ _SEAL_BYTES = 32
 
 def recalled(name: str, stamp: str, make: Callable[[], bytes]) -> bytes:
     """The entry, if it was made under the same `stamp`; otherwise a new one, which is kept."""
-    if (content := find(name, stamp)) is None:
+    if (content := _find(name, stamp)) is None:
         content = make()
         _keep(name, _seal(stamp, content) + content)
     return content
 
 
-def find(name: str, stamp: str) -> bytes | None:
+def _find(name: str, stamp: str) -> bytes | None:
     for folder in _folders():
         with suppress(CtmcError):
             sealed = read_from_disk(folder / name)
             if sealed[:_SEAL_BYTES] == _seal(stamp, content := sealed[_SEAL_BYTES:]):
                 return content
     return None
+
+
+def has_any(prefix: str) -> bool:
+    """Whether some entry's name starts so. It may yet be stale."""
+    for folder in _folders():
+        with suppress(OSError):
+            if any(name.startswith(prefix) for name in os.listdir(folder)):
+                return True
+    return False
 
 
 def digest(text: str) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 from ctmc.expressions.arrays import evaluate, to_float
 from ctmc.expressions.exact import substitute
 from ctmc.expressions.intervals import Interval, around, enclose
-from ctmc.expressions.nodes import COMPARISONS, TIME, Apply, Expr, Name, Number, is_condition
+from ctmc.expressions.nodes import COMPARISONS, TIME, ZERO, Apply, Expr, Name, Number, is_condition
 from ctmc.progress import task
 
 TIGHT = 2e-14  # what a few dozen roundings add up to
@@ -22,6 +22,7 @@ TIGHT = 2e-14  # what a few dozen roundings add up to
 LOOSE = 1e-11
 _MANY_CASES = 5000  # exact arithmetic takes about a second for so many
 _UNDERFLOW = 1e-305
+_ORDINARY, _FEW_TERMS = 1e16, 18  # so many such factors stay within a double's range
 _MILD_EXPONENT = 100  # a power magnifies its base's rounding this many times at most
 
 
@@ -75,6 +76,13 @@ def is_safe(expression: Expr, real: frozenset[str] = frozenset()) -> bool:
         return True
     operator, operands = expression.operator, expression.operands
     if operator in COMPARISONS:
+        if (
+            not real
+            and operands[1] == ZERO
+            and _cannot_underflow(operands[0])
+            and is_safe(operands[0], real)
+        ):
+            return True  # what keeps its digits keeps its sign
         return all(_keeps_order(operand, real) for operand in operands)
     if operator == "+" and not all(_is_positive(operand, real) for operand in operands):
         return len(operands) == 2 and all(_is_exact(operand, real) for operand in operands)
@@ -98,6 +106,20 @@ def is_whole(expression: Expr, real: Collection[str] = ()) -> bool:
     keeps_whole = ("+", "neg", "*", "min", "max", "abs", "mod", "if", "floor", "ceil")
     return (is_condition(expression) or operator in keeps_whole) and all(
         is_whole(operand, real) for operand in operands
+    )
+
+
+def _cannot_underflow(expression: Expr) -> bool:
+    """Whole numbers and ordinary constants, in a few products and quotients."""
+    if isinstance(expression, Number):
+        return not expression.value or 1 / _ORDINARY < abs(expression.value) < _ORDINARY
+    if isinstance(expression, Name):
+        return True
+    is_plain = expression.operator in ("+", "*", "/", "neg", "min", "max", "abs")
+    return (
+        is_plain
+        and expression.size < _FEW_TERMS
+        and all(map(_cannot_underflow, expression.operands))
     )
 
 

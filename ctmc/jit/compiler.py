@@ -6,7 +6,7 @@ from typing import Any
 import numba
 from numba.core import types
 
-from ctmc.jit import lowering
+from ctmc.jit import intrinsics, lowering  # noqa: F401  (which teach Numba as they load)
 from ctmc.jit.arguments import Kind, word_types
 
 _SCALARS = {"bool": types.boolean, "int": types.int64, "float": types.float64}

@@ -30,6 +30,14 @@ class Kernel(Compilable):
             self._link(kind)
         return self._linked[kind](words)
 
+    def is_at_hand(self) -> bool:
+        """Whether it has been compiled before, for some arguments."""
+        return bool(self._linked) or cache.has_any(f"{self._name}-")
+
+    @property
+    def _name(self) -> str:
+        return f"{self.py_func.__module__.rpartition('.')[2]}.{self.py_func.__name__}"
+
     def __reduce__(self) -> str:
         return self.py_func.__qualname__
 
@@ -59,8 +67,8 @@ class Kernel(Compilable):
         with _linking:
             if kind in self._linked:
                 return
-            began, function = time.monotonic(), self.py_func
-            name = f"{function.__name__}-{cache.digest(f'{function.__module__} {kind}')}"
+            began = time.monotonic()
+            name = f"{self._name}-{cache.digest(f'{self.py_func.__module__} {kind}')}"
             entry = cache.recalled(name, stamp_of(self, kind) + linker.machine(), compile_anew)
             about, _, code = entry.partition(b"\n")
             self._linked[kind] = linker.linked(code, kind, **json.loads(about))

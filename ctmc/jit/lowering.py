@@ -1,4 +1,4 @@
-"""What Numba is taught: handles, random generators, the choice of a kernel, and the primitives."""
+"""What Numba is taught: handles, random generators, and the choice of a kernel."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -106,68 +106,3 @@ def _next_double(_: Any, generator: Any) -> Any:
 @overload_method(GeneratorType, "random", jit_options=_INLINED, strict=False)  # type: ignore[call-arg]
 def _random(generator: Any) -> Any:
     return lambda generator: _next_double(generator)  # type: ignore[call-arg]
-
-
-def _entry(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """The pointer to an entry of a contiguous array, from the first two arguments."""
-    array = make_array(signature.args[0])(context, builder, values[0])
-    place = context.cast(builder, values[1], signature.args[1], types.intp)
-    return builder.gep(array.data, [place])
-
-
-@intrinsic
-def prefetch(_: Any, array: Any, place: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer = builder.bitcast(_entry(context, builder, signature, values), cgutils.voidptr_t)
-        prototype = ir.FunctionType(ir.VoidType(), [pointer.type, *[cgutils.int32_t] * 3])
-        function = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
-        for_reading, into_all_caches, of_data = map(cgutils.int32_t, (0, 3, 1))
-        builder.call(function, [pointer, for_reading, into_all_caches, of_data])
-
-    return types.none(array, place), generate
-
-
-@intrinsic
-def address(_: Any, array: Any, place: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.ptrtoint(_entry(context, builder, signature, values), cgutils.intp_t)
-
-    return types.intp(array, place), generate
-
-
-@intrinsic
-def call_c(_: Any, function: Any, addresses: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        words = cgutils.unpack_tuple(builder, values[1], len(addresses))
-        pointers = [builder.inttoptr(word, cgutils.voidptr_t) for word in words]
-        prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
-        builder.call(builder.inttoptr(values[0], prototype.as_pointer()), pointers)
-
-    return types.none(function, addresses), generate
-
-
-@intrinsic
-def publish(_: Any, array: Any, place: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store_atomic(values[2], _entry(context, builder, signature, values), "release", 8)
-
-    return types.none(array, place, types.int64), generate
-
-
-@intrinsic
-def observe(_: Any, array: Any, place: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load_atomic(_entry(context, builder, signature, values), "acquire", 8)
-
-    return types.int64(array, place), generate
-
-
-@intrinsic
-def gamma(_: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        prototype = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()])
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, prototype, "tgamma"), values
-        )
-
-    return types.float64(types.float64), generate

@@ -1,4 +1,4 @@
-"""What compiled code needs and Python has no words for. `lowering` has their meanings."""
+"""What compiled code needs and Python has no words for. `intrinsics` has their meanings."""
 
 from functools import cached_property
 from typing import Any
@@ -16,9 +16,9 @@ class _Primitive(Compilable):
 
     @cached_property
     def _numba_type_(self) -> Any:
-        from ctmc.jit import lowering  # loads Numba
+        from ctmc.jit import intrinsics, lowering  # loads Numba
 
-        return lowering.type_of_function(getattr(lowering, self._name))
+        return lowering.type_of_function(getattr(intrinsics, self._name))
 
 
 # (array, place): start to fetch that entry from memory.
@@ -32,3 +32,11 @@ publish: Any = _Primitive("publish")
 observe: Any = _Primitive("observe")
 # (x): the C library's own gamma function.
 gamma: Any = _Primitive("gamma")
+# (word): the place of its lowest bit that is set.
+lowest_bit: Any = _Primitive("lowest_bit")
+
+# (array, place) and (array, place, lanes): read and write the entries from that place on.
+lanes_at: Any = _Primitive("lanes_at")
+put_lanes: Any = _Primitive("put_lanes")
+# (array): lanes of 0, of its kind.
+no_lanes: Any = _Primitive("no_lanes")

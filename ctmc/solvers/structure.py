@@ -98,8 +98,3 @@ def _pattern(rates: csr_array) -> csr_array:
     if rates.dtype == float:
         return rates
     return csr_array((np.ones(rates.nnz), rates.indices, rates.indptr), shape=rates.shape)
-
-
-def unsigned(indices: np.ndarray) -> np.ndarray:
-    """Compiled loops index faster with what cannot be negative."""
-    return indices.astype(np.int32, copy=False).view(np.uint32)

@@ -61,7 +61,7 @@ def test_batched_elimination(chain):
 @given(stiff_chains(most=12))
 def test_iteration_is_right_or_gives_up(chain):
     rates = sparse(*chain)
-    found = Iteration(rates, rates.T.tocsr()).run(2000)
+    found = Iteration(rates).run(2000)
     assume(found is not None)
     exact = np.array(exact_stationary(*chain))
     close(found.values, exact / exact.max())

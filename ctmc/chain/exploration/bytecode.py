@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -43,39 +42,6 @@ _OPERATORS = (
 (DIVIDE, POWER, MOD, FLOOR, CEIL, ABS, EXP, LOG, SQRT, GAMMA, SIN, COS) = range(13, 25)
 REQUIRE, LOOK_UP = 25, 26
 _MIRRORED = {">": "<", ">=": "<=", "<": ">", "<=": ">=", "==": "==", "!=": "!="}
-
-
-class Bytecode(NamedTuple):
-    """Each row of `rules` says where that rule's bounds, instructions and updates start.
-
-    Most guards only bound single variables, and most updates only shift one. These have tables of
-    their own, so that most rules need no instructions.
-    """
-
-    rules: np.ndarray
-    bounds: np.ndarray  # variable, least, greatest
-    code: np.ndarray  # operation, result register, three operand registers
-    updates: np.ndarray  # variable, register, amount added
-    registers: np.ndarray  # the variables come first
-
-
-def assemble(program: Program) -> Bytecode:
-    assembler = Assembler(program.names)
-    rules: list[tuple[int, int, int]] = []
-    bounds: list[tuple[int, int, int]] = []
-    updates: list[tuple[int, int, int]] = []
-    for rule in program.rules:
-        rules.append((len(bounds), assembler.begin(), len(updates)))
-        bounds += assembler.require(rule.guard, program)
-        updates += assembler.updates(rule.updates)
-    rules.append((len(bounds), assembler.begin(), len(updates)))
-    return Bytecode(
-        table(rules, 3),
-        table(bounds, 3),
-        table(assembler.code, 5),
-        table(updates, 3),
-        np.array(assembler.registers),
-    )
 
 
 def table(rows: Sequence[Sequence[int]], width: int) -> np.ndarray:

@@ -1,154 +1,153 @@
-"""The reachable states of a large or deep program: a compiled search over packed states."""
+"""The reachable states of a large or deep program: a compiled search, a level at a time.
+
+The cores share a wide level. Narrow ones follow each other without a return to Python.
+"""
+
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
-from ctmc.chain.exploration.bytecode import assemble, run
+from ctmc.chain.exploration.admission import DONE, KNOWN, LEVEL_END, Found, admit
 from ctmc.chain.exploration.program import Explored, Program, max_states, max_transitions, too_large
-from ctmc.chain.exploration.sizing import has_more_states_than
-from ctmc.jit import kernel
+from ctmc.chain.exploration.rulebook import Rulebook, rulebook_of
+from ctmc.chain.exploration.successors import (
+    FIRST,
+    NO_FAULT,
+    STOP,
+    STRANGERS,
+    TRANSITIONS,
+    Basket,
+    basket_for,
+    fill,
+)
+from ctmc.chain.exploration.table import grown, has_room, table_of
+from ctmc.jit import concurrently, cores, kernel
 from ctmc.progress import task
 
-_STATES_PER_CALL = 1 << 18  # between calls, progress is shown and Ctrl-C is heard
-_BATCH = 256  # successors are looked up this many at a time, so that their cache misses overlap
-_STATES_BEFORE_SIZING = 1_000_000  # by then, a second spent on asking how many there are is little
+_BASKET = 1 << 17  # transitions: a few milliseconds of work, which stay in the cache
+_LEAST_SHARE = 1500  # states of a level, for which it pays to start a thread
+_STATES_PER_CALL = 1 << 17  # between calls, progress is shown and Ctrl-C is heard
+_STATES_BEFORE_SIZING = 1_000_000  # by then, a moment spent on asking how many there are is little
+_GROWTH = 8  # pages that are never touched cost no memory, so it can be generous
 
-Arrays = tuple[np.ndarray, ...]
+
+def is_compiled() -> bool:
+    return bool(_through_narrow_levels.is_at_hand())
 
 
 def explore_compiled(program: Program) -> Explored:
-    code = tuple(assemble(program))
-    layout = np.column_stack([program.layout, program.lows, program.highs])
-    batch = _BATCH + len(program.rules)
-    room = max(1 << 16, 4 * batch)
-    keys = program.pack(np.array([program.start]))
-    indptr, targets = np.zeros(1, dtype=np.int32), np.empty(0, dtype=np.int32)
-    events = np.empty(0, dtype=np.uint16 if len(program.rules) < 2**16 else np.int32)
-    table = np.empty(0, dtype=np.int32)
-    values, fault = np.zeros(len(layout), dtype=np.int64), np.zeros(3)
-    scratch = (
-        values,
-        np.empty((batch, keys.shape[1]), dtype=np.int64),
-        np.empty(batch + 1, dtype=np.int64),
-    )
-    done, known, is_sized = 0, 1, False
+    search, is_sized = _Search(program), False
+    counts = search.found.counts
     with task("Exploring states") as report:
-        while done < known:
-            if known > max_states() or indptr[done] > max_transitions():
+        while counts[DONE] < counts[KNOWN]:
+            search.advance()
+            if counts[KNOWN] > max_states() or search.transitions > max_transitions():
                 raise too_large()
-            if known > _STATES_BEFORE_SIZING and not is_sized:
-                is_sized = True
+            if counts[KNOWN] > _STATES_BEFORE_SIZING and not is_sized:
+                from ctmc.chain.exploration.sizing import has_more_states_than
+
                 if has_more_states_than(program, max_states()):
                     raise too_large()
-            if known + batch >= len(keys):
-                # Pages that are never touched cost no memory, so growth can be generous.
-                capacity = min(max(room, 4 * len(keys)), max_states() + room)
-                keys, indptr = grown(keys, known, capacity), grown(indptr, done + 1, capacity + 1)
-                table = np.zeros(1 << (capacity * 3 // 2).bit_length(), dtype=np.int32)
-                rehash(table, keys, known)
-            if indptr[done] + batch >= len(targets):
-                capacity = min(max(16 * room, 8 * len(targets)), max_transitions() + room)
-                targets, events = (grown(a, indptr[done], capacity) for a in (targets, events))
-            found = (table, keys, indptr, targets, events)
-            done, known = _expand(code, layout, found, scratch, done, known, fault)
-            if known < 0:
-                place = program.rules[int(fault[0])].place
-                raise program.out_of_range(place, values.tolist(), int(fault[1]), fault[2])
-            report(known)
-    count = indptr[known]
-    return Explored(keys[:known], indptr[: known + 1], targets[:count], events[:count])
+                is_sized = True
+            report(counts[KNOWN])
+    found, known, count = search.found, counts[KNOWN], search.transitions
+    return Explored(
+        found.keys[:known], found.indptr[: known + 1], found.targets[:count], found.events[:count]
+    )
 
 
-def grown(array: np.ndarray, used: int, capacity: int) -> np.ndarray:
-    larger = np.empty((capacity, *array.shape[1:]), dtype=array.dtype)
-    larger[:used] = array[:used]
-    return larger
+class _Search:
+    def __init__(self, program: Program) -> None:
+        self._program, self._book = program, rulebook_of(program)
+        events = np.uint16 if len(program.rules) < 2**16 else np.int32
+        self._baskets = [basket_for(self._book, _BASKET, events) for _ in range(cores())]
+        keys = program.pack(np.array([program.start]))
+        self.found = Found(
+            counts=np.array([0, 0, 1, 1]),
+            table=table_of(keys, 1, _BASKET),
+            keys=keys,
+            indptr=np.zeros(1, dtype=np.int32),
+            targets=np.empty(0, dtype=np.int32),
+            events=np.empty(0, dtype=events),
+            orders=np.empty((2, 0), dtype=np.uint32),
+            spare_keys=keys[:0],
+        )
+        self._degree = float(len(program.rules))  # of late
+
+    @property
+    def transitions(self) -> int:
+        return int(self.found.indptr[self.found.counts[DONE]])
+
+    def advance(self) -> None:
+        counts, baskets = self.found.counts, self._baskets
+        done, left = int(counts[DONE]), int(counts[LEVEL_END] - counts[DONE])
+        if (threads := min(len(baskets), left // _LEAST_SHARE)) < 2:
+            self._make_room(_BASKET // 2, _BASKET)
+            widest = 2 * _LEAST_SHARE if len(baskets) > 1 else max_states()
+            baskets = baskets[:1]
+            if not _through_narrow_levels(self._book, self.found, baskets[0], widest):
+                return
+        else:
+            share = min(-(-left // threads), int(_BASKET / (1.5 * self._degree + 1)) + 1)
+            ends = [done + min(share * place, left) for place in range(threads + 1)]
+            work = partial(fill, self._book, self.found.table, self.found.keys)
+            baskets = baskets[:threads]
+            runs = zip(pairwise(ends), baskets, strict=True)
+            concurrently(*(partial(work, *run, basket) for run, basket in runs))
+        self._take_in(baskets)
+
+    def _take_in(self, baskets: list[Basket]) -> None:
+        """What follows a basket that filled up too soon is left, and is found again."""
+        for basket in baskets:
+            first, stop, transitions, strangers = basket.tally[
+                [FIRST, STOP, TRANSITIONS, STRANGERS]
+            ]
+            if first != self.found.counts[DONE] or first == stop:
+                return
+            if basket.fault[0] != NO_FAULT:
+                rule, variable, value = basket.fault
+                state = basket.registers[: len(self._program.names)].astype(int).tolist()
+                place = self._program.rules[int(rule)].place
+                raise self._program.out_of_range(place, state, int(variable), value)
+            self._make_room(strangers, transitions)
+            admit(self.found, basket)
+            self._degree = transitions / (stop - first)
+
+    def _make_room(self, states: int, transitions: int) -> None:
+        found, (_, done, level_end, known) = self.found, self.found.counts
+        if (needed := known + states) > len(found.keys):
+            capacity = max(min(_GROWTH * needed, max_states()), needed + _BASKET)
+            keys = grown(found.keys, known, capacity)
+            found = found._replace(keys=keys, indptr=grown(found.indptr, done + 1, capacity + 1))
+        if not has_room.py_func(found.table, needed):
+            found = found._replace(table=table_of(found.keys, known, 2 * needed))
+        if (needed := self.transitions + transitions) > len(found.targets):
+            capacity = max(min(4 * _GROWTH * needed, max_transitions()), needed + _BASKET)
+            targets, events = (grown(each, self.transitions, capacity) for each in found[4:6])
+            found = found._replace(targets=targets, events=events)
+        if (needed := known - level_end + states) > len(found.spare_keys):
+            spare_keys = np.empty((2 * needed, found.keys.shape[1]), dtype=np.int64)
+            orders = np.empty((2, 2 * needed), dtype=np.uint32)
+            found = found._replace(orders=orders, spare_keys=spare_keys)
+        self.found = found
 
 
 @kernel
-def hash_of(keys: np.ndarray, row: int) -> int:
-    mixed = np.uint64(0)
-    for word in range(keys.shape[1]):
-        mixed = (mixed ^ np.uint64(keys[row, word])) * np.uint64(0x9E3779B97F4A7C15)
-        mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
-    return int(np.int64(mixed >> np.uint64(32)))
-
-
-@kernel
-def rehash(table: np.ndarray, keys: np.ndarray, known: int) -> None:
-    """The table holds each state's number plus 1, and 0 where it is empty."""
-    for row in range(known):
-        slot = hash_of(keys, row) & (len(table) - 1)
-        while table[slot]:
-            slot = (slot + 1) & (len(table) - 1)
-        table[slot] = row + 1
-
-
-@kernel
-def _expand(
-    program: Arrays,
-    layout: np.ndarray,
-    found: Arrays,
-    scratch: Arrays,
-    done: int,
-    known: int,
-    fault: np.ndarray,
-) -> tuple[int, int]:
-    """Expand states while there is room. On a `fault`, the number of states known is -1."""
-    rules, bounds, code, updates, registers = program
-    table, keys, indptr, targets, events = found
-    values, successors, slots = scratch
-    stop, words, batch = done + _STATES_PER_CALL, keys.shape[1], len(successors)
-    while (
-        done < min(known, stop)
-        and known + batch < len(keys)
-        and indptr[done] + batch < len(targets)
-    ):
-        first, count = indptr[done], 0
-        while done < known and count < _BATCH:
-            for v in range(len(layout)):
-                values[v] = (keys[done, layout[v, 0]] >> layout[v, 1] & layout[v, 2]) + layout[v, 3]
-                registers[v] = values[v]
-            for rule in range(len(rules) - 1):
-                bound, last = rules[rule, 0], rules[rule + 1, 0]
-                while (
-                    bound < last
-                    and bounds[bound, 1] <= values[bounds[bound, 0]] <= bounds[bound, 2]
-                ):
-                    bound += 1
-                start, end = rules[rule, 1], rules[rule + 1, 1]
-                if bound < last or (start < end and not run(code, start, end, registers)):
-                    continue
-                for word in range(words):
-                    successors[count, word] = keys[done, word]
-                for u in range(rules[rule, 2], rules[rule + 1, 2]):
-                    v, new = updates[u, 0], registers[updates[u, 1]] + updates[u, 2]
-                    if not (layout[v, 3] <= new <= layout[v, 4] and new == np.int64(new)):
-                        fault[0], fault[1], fault[2] = rule, v, new
-                        return done, -1
-                    successors[count, layout[v, 0]] += (np.int64(new) - values[v]) << layout[v, 1]
-                events[first + count] = rule
-                count += 1
-            done += 1
-            indptr[done] = first + count
-        for k in range(count):
-            slots[k] = hash_of(successors, k) & (len(table) - 1)
-        warm = 0
-        for k in range(count):
-            warm += keys[max(table[slots[k]] - 1, 0), 0]
-        slots[batch] = warm  # stored, or the compiler would drop the loads
-        for k in range(count):
-            slot = slots[k]
-            while table[slot]:
-                word = 0
-                while word < words and keys[table[slot] - 1, word] == successors[k, word]:
-                    word += 1
-                if word == words:
-                    break
-                slot = (slot + 1) & (len(table) - 1)
-            if table[slot] == 0:
-                for word in range(words):
-                    keys[known, word] = successors[k, word]
-                known += 1
-                table[slot] = known
-            targets[first + k] = table[slot] - 1
-    return done, known
+def _through_narrow_levels(book: Rulebook, found: Found, basket: Basket, widest: int) -> bool:
+    """Returns whether it has left a basket that has a fault, or that there was no room for."""
+    counts, tally = found.counts, basket.tally
+    last = counts[DONE] + _STATES_PER_CALL
+    while counts[DONE] < min(counts[KNOWN], last) and counts[LEVEL_END] - counts[DONE] < widest:
+        fill(book, found.table, found.keys, counts[DONE], counts[LEVEL_END], basket)
+        states = counts[KNOWN] + tally[STRANGERS]
+        if (
+            basket.fault[0] != NO_FAULT
+            or states > len(found.keys)
+            or not has_room(found.table, states)
+            or states - counts[LEVEL_END] > len(found.spare_keys)
+            or found.indptr[counts[DONE]] + tally[TRANSITIONS] > len(found.targets)
+        ):
+            return True
+        admit(found, basket)
+    return False

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from importlib import import_module
 
 import numpy as np
 
@@ -13,13 +14,18 @@ from ctmc.expressions.accurate import is_safe, is_whole
 from ctmc.planning import Declined, Offer, choose
 
 # What the compiled explorer costs before its first state, in transitions that NumPy could find.
-_COST_OF_LOADING_NUMBA = 600_000
 _COST_OF_ASSEMBLING = 3_000
+_COST_OF_LINKING = 40_000
+_COST_OF_COMPILING = 600_000  # less than it takes, as it is paid only once
+_COMPILED = "ctmc.chain.exploration.compiled"
 
 
 def explore(program: Program) -> Explored:
     def by_levels(budget: float) -> Explored:
-        if (found := explore_levels(program, budget)) is None:
+        found = explore_levels(program, budget)
+        if found is None and not _is_compiled():
+            found = explore_levels(program, _COST_OF_COMPILING)
+        if found is None:
             raise Declined
         return found
 
@@ -36,8 +42,12 @@ def explore(program: Program) -> Explored:
             return by_levels(math.inf)
         return found
 
-    overhead = _COST_OF_ASSEMBLING if "ctmc.jit" in sys.modules else _COST_OF_LOADING_NUMBA
+    overhead = _COST_OF_ASSEMBLING if _COMPILED in sys.modules else _COST_OF_LINKING
     return choose([Offer("levels", 0, by_levels), Offer("compiled explorer", overhead, compiled)])
+
+
+def _is_compiled() -> bool:
+    return bool(import_module(_COMPILED).is_compiled())
 
 
 def _rounding_could_matter(program: Program) -> list[Expr]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ctmc.chain.exploration.program import Explored, Program, max_states, too_large
+from ctmc.chain.exploration.program import SORTED_FROM, Explored, Program, max_states, too_large
 from ctmc.expressions import evaluate_accurately
 
 # Work is counted in transitions found; evaluating a rule on one level costs about 100 of them.
@@ -25,11 +25,15 @@ def explore_levels(program: Program, budget: float) -> Explored | None:
         found = np.array([numbers.setdefault(row, len(numbers)) for row in rows], dtype=np.int32)
         if len(numbers) > max_states():
             raise too_large()
+        distinct, first = np.unique(found, return_index=True)
+        fresh = first[distinct >= known]
+        if known >= SORTED_FROM:
+            fresh = fresh[np.lexsort(keys[fresh].T)]
+            numbers.update((rows[row], known + rank) for rank, row in enumerate(fresh.tolist()))
+            found = np.array([numbers[row] for row in rows], dtype=np.int32)
         counts.append(np.bincount(sources, minlength=len(frontier)))
         targets.append(found)
         events.append(rules)
-        distinct, first = np.unique(found, return_index=True)
-        fresh = first[distinct >= known]
         frontier = successors[fresh]
         levels.append(keys[fresh])
     indptr = np.append(0, np.cumsum(np.concatenate(counts))).astype(np.int32)

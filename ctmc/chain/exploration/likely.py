@@ -12,7 +12,6 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ctmc.chain.blueprint import Rule
-from ctmc.chain.exploration.compiled import grown, hash_of, rehash
 from ctmc.chain.exploration.program import Program
 from ctmc.chain.exploration.rated_rules import (
     AMOUNT,
@@ -24,6 +23,7 @@ from ctmc.chain.exploration.rated_rules import (
     fill_rates,
     value_of,
 )
+from ctmc.chain.exploration.table import first_slot, grown, slot_of, table_of
 from ctmc.jit import kernel
 
 # The first routines, whose values are also the first facts of each state. A state that OVERFLOWS is
@@ -106,7 +106,7 @@ class LikelyStates:
         del old, self._room
         room = self._room = _Room(
             keys,
-            np.zeros(1 << (count * 3 // 2).bit_length(), dtype=np.int32),
+            table_of(keys, self.size, count),
             visits,
             np.empty((count, FACTS)),
             np.zeros(count + 1, dtype=np.int32),
@@ -115,7 +115,6 @@ class LikelyStates:
             ),
             np.empty(min(count * rules, max(count * _TRANSITIONS_PER_STATE, 10**7))),
         )
-        rehash(room.slots, keys, self.size)
         values, fault, done, fresh = np.zeros(len(self._layout)), np.zeros(3), 0, self.size
         scratch, limits = (values, np.zeros(rules), fault), (least_flow, self._haste)
         while done < self.size:
@@ -229,7 +228,7 @@ def _expand(
                     v = rated.updates[row, 0]
                     keys[spare, layout[v, 0]] += np.int64(values[v] - registers[v]) << layout[v, 1]
                     values[v] = registers[v]
-                slot = _slot_of(slots, keys, spare)
+                slot = slot_of(slots, keys, keys, spare, first_slot(slots, keys, spare))
                 if not slots[slot] and flow >= least_flow and known < spare:
                     for word in range(words):
                         keys[known, word] = keys[spare, word]
@@ -250,17 +249,3 @@ def _expand(
         done += 1
         room.indptr[done] = entry
     return done, known
-
-
-@kernel
-def _slot_of(slots: np.ndarray, keys: np.ndarray, row: int) -> int:
-    """Where the table holds the state in this row of the keys, or would."""
-    slot = hash_of(keys, row) & (len(slots) - 1)
-    while slots[slot]:
-        word = 0
-        while word < keys.shape[1] and keys[slots[slot] - 1, word] == keys[row, word]:
-            word += 1
-        if word == keys.shape[1]:
-            break
-        slot = (slot + 1) & (len(slots) - 1)
-    return slot

@@ -17,6 +17,9 @@ MAX_RANGE = 100_000_000
 MAX_VALUE = 2**53
 _DEFAULT_MAX_STATES = 20_000_000
 TRANSITIONS_PER_STATE = 12
+# States are numbered breadth first. Past so many, a level is in the order of its keys, in which
+# neighbours tend to have neighbouring successors. `solvers.bands` gains from that.
+SORTED_FROM = 4096
 
 
 def max_states() -> int:

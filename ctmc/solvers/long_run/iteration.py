@@ -11,48 +11,40 @@ from scipy.sparse import csgraph, csr_array
 
 from ctmc.errors import AccuracyError
 from ctmc.jit import concurrently, kernel
+from ctmc.jit.lanes import padded
 from ctmc.progress import task
 from ctmc.solvers.lens import Lens
+from ctmc.solvers.long_run.acceleration import NEGLIGIBLE, UNIT, Iterate, gap_between
 from ctmc.solvers.long_run.dense_elimination import DENSE_STATES, eliminate_dense
+from ctmc.solvers.long_run.sweeps import balance_of, sweep
 from ctmc.solvers.solution import EPSILON, Solution
-from ctmc.solvers.structure import exit_rates, off_diagonal, unsigned
+from ctmc.solvers.structure import exit_rates, off_diagonal
 
 _TARGET = 2e-10  # a fifth of the tolerance
-_UNIT = 2.0**300  # the size of the iterates, which keeps their tails clear of underflow
-_NEGLIGIBLE = 1e-305  # states this much less likely than the likeliest need not converge
 _SWEEPS_PER_STEP = 4
 _MANY_SWEEPS = 200  # twice what a chain that mixes well takes
-_HISTORY = 6
 _PATIENCE = 12  # steps over which progress is judged
 # Sizes of a step, as the largest relative change of a state.
-_MIXING_BELOW = 0.3  # above it, the iteration is too far from linear to extrapolate
 _FORECAST_BELOW = 0.1  # above it, the step says little of the pace
 _DISTURB_BELOW = 1e-3
 _COMPARE_BELOW = 1e-6  # above it, the gap between the iterates is not worth working out
 _DISTURBANCE = 0.02  # well above the step, and so costs only a few more of them
 _STALLED = 1e4  # an error of this many steps calls for aggregation
-_MOST_DRIFT = 1e30  # of the iterates' scale
-_RIDGE = 1e-7  # the changes are kept in single precision
 _SLOW_SHARES = (1e-3, 1e-5, 1e-8)  # of a state's exit rate: where to try cutting the chain
 
 
 class Iteration:
     """Can be run, given up in favour of elimination, and taken up again."""
 
-    def __init__(self, rates: csr_array, incoming: csr_array) -> None:
-        self._rates = rates
-        exits = exit_rates(rates)
-        self._matrix = (unsigned(incoming.indptr), unsigned(incoming.indices), incoming.data)
-        self._stays = 1 / exits
-        self._lens = Lens.of(rates.data)
+    def __init__(self, rates: csr_array) -> None:
+        self._rates, self._balance, self._lens = rates, balance_of(rates), Lens.of(rates.data)
         # One sweep from the first state gets the orders of magnitude of the rare states right.
-        start = np.zeros(len(exits), dtype=rates.dtype)
-        start[0] = _UNIT
-        _sweep(*self._matrix, self._stays, start, 1, 1)
-        _make_real(start)
-        start += start.real.max() * _NEGLIGIBLE
+        lanes = padded(rates.shape[0], rates.dtype)
+        sweep(self._balance, lanes, 1, UNIT)
+        _make_real(start := lanes[: rates.shape[0]])
+        start += start.real.max() * NEGLIGIBLE
         self._random = np.random.default_rng(0)
-        self._iterates = [_Iterate(start), self._disturbed(start, 1.0)]
+        self._iterates = [Iterate(start), Iterate(self._disturbed(start, 1.0))]
         self._disturbed_again = False
         self._concealed = 1.0
         self._parts: np.ndarray | None = None
@@ -72,14 +64,15 @@ class Iteration:
                 step = max(steps)
                 if step < _DISTURB_BELOW and not self._disturbed_again:
                     # The first sweeps may have washed out the difference between the starts.
-                    self._iterates[1] = self._disturbed(self._iterates[1].values, _DISTURBANCE)
+                    second = self._iterates[1]
+                    second.restart(self._disturbed(second.values, _DISTURBANCE))
                     self._disturbed_again, step = True, _DISTURB_BELOW
                 self.errors.append(step if step > _COMPARE_BELOW else self._error(step))
                 report(-np.log10(min(max(self.errors[-1], _TARGET), 1)))
                 if self.errors[-1] < _TARGET and max(self.errors[-2:]) < 10 * _TARGET:
                     weights = self._iterates[0].values
                     method = "Gauss-Seidel" + " + aggregation" * (self._parts is not None)
-                    floor = len(weights) * _NEGLIGIBLE * _TARGET
+                    floor = len(weights) * NEGLIGIBLE * _TARGET
                     error = max(3 * self.errors[-1], _TARGET)
                     return Solution(weights / weights.real.max(), method, error, floor)
                 hopeless = self._sweeps_to_go(step) > most_sweeps - self.sweeps
@@ -89,20 +82,17 @@ class Iteration:
                     break
         return None
 
-    def _disturbed(self, values: np.ndarray, amount: float) -> "_Iterate":
+    def _disturbed(self, values: np.ndarray, amount: float) -> np.ndarray:
         """Noise moves the small parts of a chain; a slope, the large ones, where noise cancels."""
         count = len(values)
-        return _Iterate(
-            values * (1 + amount * (self._random.random(count) + np.linspace(0, 1, count)))
-        )
+        return values * (1 + amount * (self._random.random(count) + np.linspace(0, 1, count)))
 
-    def _step(self, iterate: "_Iterate") -> float:
-        before = iterate.values.copy()
+    def _step(self, iterate: Iterate) -> float:
         if self._parts is not None:
             _balance(self._rates, self._parts, iterate.values)
-        _sweep(*self._matrix, self._stays, iterate.values, _SWEEPS_PER_STEP, 0)
+        sweep(self._balance, iterate.lanes, _SWEEPS_PER_STEP, 0.0)
         _make_real(iterate.values)
-        return iterate.extrapolate(before, self._lens)
+        return iterate.extrapolate(self._lens)
 
     def _error(self, step: float) -> float:
         """An error that both iterates share hides from their gap. But the gap has shown how many
@@ -112,10 +102,10 @@ class Iteration:
         return max(gap, step * self._concealed)
 
     def _disagreement(self) -> float:
-        first, second = (each.values * (_UNIT / each.values.sum()) for each in self._iterates)
-        if not np.isfinite(first.sum() + second.sum()):
-            return np.inf
-        return float(_largest_change(first, second, self._lens.slack, _UNIT * _NEGLIGIBLE))
+        first, second = (each.values for each in self._iterates)
+        scales = UNIT / np.array([first.sum(), second.sum()])
+        gap = gap_between(first, second, scales, self._lens.slack)
+        return float(gap) if np.isfinite(gap) and scales.all() else np.inf
 
     def _sweeps_to_go(self, step: float) -> float:
         """A forecast from the latter half of the steps so far."""
@@ -132,43 +122,11 @@ class Iteration:
         if not self._looked_for_parts:
             self._looked_for_parts, self._parts = True, _nearly_separate_parts(self._rates)
             if self._parts is not None:
-                self._iterates = [_Iterate(each.values) for each in self._iterates]
+                for each in self._iterates:
+                    each.restart(each.values)
                 self.errors, self._concealed = [], 1.0
                 return True
         return False
-
-
-class _Iterate:
-    """A vector with the memory for Anderson acceleration (J. ACM 12, 1965), in relative terms."""
-
-    def __init__(self, values: np.ndarray) -> None:
-        self.values = values
-        self._results = np.empty((_HISTORY, len(values)), dtype=values.dtype)
-        self._changes = np.empty((_HISTORY, len(values)), dtype=np.float32)
-        self._products = np.zeros((_HISTORY, _HISTORY))
-        self._count = 0
-
-    def extrapolate(self, before: np.ndarray, lens: Lens) -> float:
-        """Mix the latest results so as to cancel their changes. Returns the largest change."""
-        slot, known = self._count % _HISTORY, min(self._count + 1, _HISTORY)
-        largest = self.values.real.max()
-        if not 1 / _MOST_DRIFT < largest / _UNIT < _MOST_DRIFT:  # mixing leaves the scale free
-            self.values *= _UNIT / largest
-            self._count = 0
-            return 1.0
-        floor = largest * _NEGLIGIBLE
-        result, changes = self._results[slot], self._changes[slot]
-        change = _record(self.values, before, lens.slack, floor, result, changes)
-        self._count = self._count + 1 if change < _MIXING_BELOW else 0
-        products = np.zeros(known)
-        _products(self._changes[:known], slot, products)
-        self._products[slot, :known] = self._products[:known, slot] = products
-        if self._count > 1 and products[slot] > 0:
-            gram = self._products[:known, :known]
-            ridge = np.diag(gram.diagonal() * _RIDGE + EPSILON**5)
-            mix = np.linalg.solve(gram + ridge, np.ones(known))
-            _mix(self._results[:known], mix / mix.sum(), self.values)
-        return float(change)
 
 
 def _make_real(values: np.ndarray) -> None:
@@ -216,79 +174,3 @@ def _flows_between(
         for entry in range(indptr[state], indptr[state + 1]):
             if parts[indices[entry]] != parts[state]:
                 flows[parts[state], parts[indices[entry]]] += values[state] * data[entry]
-
-
-@kernel
-def _sweep(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    data: np.ndarray,
-    stays: np.ndarray,
-    values: np.ndarray,
-    count: int,
-    first: int,
-) -> None:
-    for _ in range(count):
-        for state in range(np.uint64(first), np.uint64(len(values))):
-            inflow = 0 * stays[0]
-            entry, stop = np.uint64(indptr[state]), np.uint64(indptr[state + np.uint64(1)])
-            while entry < stop:
-                inflow += data[entry] * values[indices[entry]]
-                entry += np.uint64(1)
-            values[state] = inflow * stays[state]
-
-
-@kernel
-def _change(now: complex, before: complex, slack: float, floor: float) -> tuple[float, float]:
-    """The relative changes of a weight and of its derivative, as `Lens.excess` judges them."""
-    real = (now.real - before.real) / (abs(now.real) + abs(now.imag) + floor)
-    if now.imag == before.imag:
-        return real, 0.0
-    return real, (now.imag - before.imag) / (abs(now.imag) + slack * abs(now.real) + floor)
-
-
-@kernel
-def _largest_change(values: np.ndarray, before: np.ndarray, slack: float, floor: float) -> float:
-    largest = 0.0
-    for state in range(len(values)):
-        real, imaginary = _change(values[state], before[state], slack, floor)
-        largest = max(largest, abs(real), abs(imaginary))
-    return largest
-
-
-@kernel
-def _record(
-    values: np.ndarray,
-    before: np.ndarray,
-    slack: float,
-    floor: float,
-    result: np.ndarray,
-    changes: np.ndarray,
-) -> float:
-    largest = 0.0
-    for state in range(len(values)):
-        result[state] = values[state]
-        real, imaginary = _change(values[state], before[state], slack, floor)
-        changes[state] = min(max(real + imaginary, -1.0), 1.0)
-        largest = max(largest, abs(real), abs(imaginary))
-    return largest
-
-
-@kernel
-def _products(changes: np.ndarray, slot: int, products: np.ndarray) -> None:
-    for row in range(len(changes)):
-        total = 0.0
-        for state in range(changes.shape[1]):
-            total += np.float64(changes[row, state]) * changes[slot, state]
-        products[row] = total
-
-
-@kernel
-def _mix(results: np.ndarray, weights: np.ndarray, values: np.ndarray) -> None:
-    for state in range(len(values)):
-        mixed = 0 * values[0]
-        for row in range(len(weights)):
-            mixed += weights[row] * results[row, state]
-        size = values[state].real + abs(values[state].imag)
-        if 0.1 * size < mixed.real + abs(mixed.imag) < 10 * size:  # a wild mix is ignored
-            values[state] = mixed

@@ -97,7 +97,7 @@ class _Irreducible:
         if self.size == 1:
             raise Declined
         try:
-            return self.anchored(partial(eliminate_sparse, self.rates, self.incoming))
+            return self.anchored(partial(eliminate_sparse, self.rates, self.rates.T.tocsr()))
         except Trapped:
             self.trapped = True
             self.refusal = (
@@ -115,11 +115,7 @@ class _Irreducible:
         return found
 
     @cached_property
-    def incoming(self) -> csr_array:
-        return self.rates.T.tocsr()
-
-    @cached_property
     def iteration(self) -> "Iteration":
         from ctmc.solvers.long_run.iteration import Iteration
 
-        return Iteration(self.rates, self.incoming)
+        return Iteration(self.rates)

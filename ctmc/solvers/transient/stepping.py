@@ -1,15 +1,36 @@
 """The jumps of a uniformised chain, made only where there is mass."""
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse import csr_array
 
-from ctmc.jit import kernel
+from ctmc.jit import cores, inlined_kernel, kernel
+from ctmc.jit.lanes import LANES, padded
+from ctmc.jit.primitives import lanes_at, no_lanes, put_lanes
+from ctmc.jit.teams import Member, as_team, meet
+from ctmc.solvers.bands import Bands, bands_of, block_product, columns_read
 from ctmc.solvers.lens import Lens
-from ctmc.solvers.structure import exit_rates, unsigned
+from ctmc.solvers.structure import exit_rates
 
 UNIT = 2.0**200  # the total mass, which keeps the tails clear of underflow
 MOST_STEPS = 4_000_000  # past this, rounding alone could reach the tolerance
 _MARGIN = 1.02  # keeps every state aperiodic, so that the jumps can settle
+_LEAST_SHARE = 256  # blocks in a step, for which it pays to have one more thread
+_LEAST_CALL = 100_000  # blocks in all the steps of a call, for which it pays to start them
+_CHUNK = 64  # blocks, which are probed while they are still in the nearest cache
+_LOW, _HIGH, _STALE_LOW, _STALE_HIGH = range(4)
+
+
+class _Jumps(NamedTuple):
+    """Mass in block b or later can next be in block `firsts[b]` or later. Mass in block b or
+    earlier can next be before block `stops[b]`."""
+
+    moves: Bands
+    stays: np.ndarray
+    firsts: np.ndarray
+    stops: np.ndarray
 
 
 class Uniformised:
@@ -19,135 +40,146 @@ class Uniformised:
         self.rates, self.leaks = rates, leaks
         exits = exit_rates(rates) + leaks
         self.rate = _MARGIN * float(np.abs(exits).max())
-        outgoing, incoming = rates, rates.T.tocsr()
-        if backward:
-            outgoing, incoming = incoming, outgoing
-        self.matrix = (
-            unsigned(incoming.indptr),
-            unsigned(incoming.indices),
-            incoming.data / self.rate,
-            1 - exits / self.rate,
-        )
-        self.reach = np.empty((2, len(exits)), dtype=np.int32)
-        _reach(outgoing.indptr, outgoing.indices, self.reach)
+        moves = bands_of(rates if backward else rates.T.tocsr(), 1 / self.rate)
+        stays = padded(len(exits), rates.dtype)
+        stays[: len(exits)] = 1 - exits / self.rate
+        lows, highs = columns_read(moves)
+        tops = np.arange(len(lows)) * LANES
+        firsts = np.searchsorted(np.maximum.accumulate(highs), tops, side="right")
+        stops = np.searchsorted(np.minimum.accumulate(lows[::-1])[::-1], tops + LANES)
+        self.jumps = _Jumps(moves, stays, firsts, stops)
 
 
 class Walk:
     """The mass after each jump. At the edges of where it lies, less than `threshold` is dropped.
 
-    `lost` is all that has been dropped. Both are sizes as `lens` sees them.
+    `lost` is all that has been dropped. Both are sizes as `lens` sees them. `work` counts the
+    diagonals and blocks that have been multiplied.
     """
 
     def __init__(
-        self, chain: Uniformised, initial: np.ndarray, threshold: float, lens: Lens
+        self,
+        chain: Uniformised,
+        initial: np.ndarray,
+        probes: np.ndarray,
+        threshold: float,
+        lens: Lens,
     ) -> None:
         self.chain, self.threshold, self.lens = chain, threshold, lens
-        self._vectors = np.zeros((2, len(initial)), dtype=chain.rates.dtype)
-        self._vectors[0] = initial * UNIT
+        self._size, kind = len(initial), chain.rates.dtype
+        self._vectors = padded(self._size, kind), padded(self._size, kind)
+        self._vectors[0][: self._size] = initial * UNIT
+        self._probes = np.zeros((len(probes), len(self._vectors[0])), dtype=kind)
+        self._probes[:, : self._size] = probes
         occupied = np.flatnonzero(initial)
         self._window = np.array([occupied[0], occupied[-1] + 1, 0, 0])
         self.steps, self.lost, self.work = 0, 0.0, 0
 
     @property
     def mass(self) -> np.ndarray:
-        return self._vectors[self.steps % 2]
+        return self._vectors[self.steps % 2][: self._size]
 
     @property
     def previous(self) -> np.ndarray:
-        return self._vectors[1 - self.steps % 2]
+        return self._vectors[1 - self.steps % 2][: self._size]
 
     @property
     def span(self) -> slice:
-        return slice(self._window[0], self._window[1])
+        return slice(self._window[_LOW], self._window[_HIGH])
 
-    def advance(self, count: int, probes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Before each of `count` jumps: the product with each row of `probes`; the mass lost."""
-        seen, lost = np.empty((count, len(probes)), dtype=probes.dtype), np.empty(count + 1)
-        lost[0] = self.lost
-        self.work += _advance(
-            *self.chain.matrix,
-            self.chain.reach,
-            self._vectors,
-            self.steps % 2,
-            self._window,
-            self.threshold * UNIT,
-            1 / self.lens.nudge,
-            probes,
-            seen,
-            lost,
-        )
+    def advance(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Before each of `count` jumps: the product with each of the probes; the mass lost."""
+        blocks, probes = int(self._window[_HIGH] - self._window[_LOW]) // LANES, self._probes
+        members = min(cores(), blocks // _LEAST_SHARE) if blocks * count > _LEAST_CALL else 1
+        seen = np.zeros((max(members, 1), count, len(probes)), dtype=probes.dtype)
+        sums = np.zeros((len(seen), (len(probes) + 2) * LANES), dtype=probes.dtype)
+        lost = np.full(count + 1, self.lost)
+        vectors = self._vectors[:: 1 - 2 * (self.steps % 2)]
+        limits = self.threshold * UNIT, 1 / self.lens.nudge
+        steps = partial(_advance, self.chain.jumps, vectors, self._window, limits, probes)
+        self.work += as_team(len(seen), partial(steps, sums, seen, lost))
         self.steps, self.lost = self.steps + count, lost[-1]
-        return seen, lost[1:]
+        return seen.sum(axis=0), lost[1:]
 
 
-@kernel
-def _reach(indptr: np.ndarray, indices: np.ndarray, reach: np.ndarray) -> None:
-    """The first state that a jump from here or later can reach; the last from here or earlier."""
-    size = len(indptr) - 1
-    first, last = size, 0
-    for state in range(size):
-        mirror = size - 1 - state
-        first, last = min(first, mirror), max(last, state)
-        for entry in range(indptr[state], indptr[state + 1]):
-            last = max(last, indices[entry])
-        for entry in range(indptr[mirror], indptr[mirror + 1]):
-            first = min(first, indices[entry])
-        reach[0, mirror], reach[1, state] = first, last
-
-
-@kernel
+@inlined_kernel
 def _size(mass: complex, magnification: float) -> float:
     """`Lens.size`, compiled."""
     return abs(mass.real) + abs(mass.imag) * magnification
 
 
+@inlined_kernel
+def _jump(
+    jumps: _Jumps,
+    old: np.ndarray,
+    new: np.ndarray,
+    blocks: tuple[int, int],
+    probes: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    for first in range(blocks[0], blocks[1], _CHUNK):
+        stop = min(first + _CHUNK, blocks[1])
+        for block in range(first, stop):
+            staying = lanes_at(jumps.stays, block * LANES) * lanes_at(old, block * LANES)
+            put_lanes(new, block * LANES, block_product(jumps.moves, block, old) + staying)
+        for row in range(len(probes)):
+            probe, total = probes[row], no_lanes(old)
+            for block in range(first, stop):
+                total = total + lanes_at(probe, block * LANES) * lanes_at(old, block * LANES)
+            put_lanes(sums, row * LANES, lanes_at(sums, row * LANES) + total)
+
+
+@inlined_kernel
+def _trimmed(
+    new: np.ndarray, low: int, high: int, limits: tuple[float, float]
+) -> tuple[int, int, float]:
+    """Where the mass lies once its edges are dropped, and how much that drops."""
+    (threshold, magnification), dropped = limits, 0.0
+    while low < high and _size(new[high - 1], magnification) <= threshold:
+        high -= 1
+        dropped, new[high] = dropped + _size(new[high], magnification), 0
+    while low < high and _size(new[low], magnification) <= threshold:
+        dropped, new[low] = dropped + _size(new[low], magnification), 0
+        low += 1
+    return low, high, dropped
+
+
 @kernel
 def _advance(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    data: np.ndarray,
-    stays: np.ndarray,
-    reach: np.ndarray,
-    vectors: np.ndarray,
-    current: int,
+    jumps: _Jumps,
+    vectors: tuple[np.ndarray, np.ndarray],
     window: np.ndarray,
-    threshold: float,
-    magnification: float,
+    limits: tuple[float, float],
     probes: np.ndarray,
+    all_sums: np.ndarray,
     seen: np.ndarray,
     lost: np.ndarray,
+    member: Member,
 ) -> int:
-    low, high, stale_low, stale_high = window[0], window[1], window[2], window[3]
-    work = 0
-    for step in range(len(seen)):
-        old, new = vectors[current], vectors[1 - current]
-        occupied = old[low:high]
-        for row in range(len(probes)):
-            probe, total = probes[row, low:high], 0 * stays[0]
-            for state in range(len(occupied)):
-                total += occupied[state] * probe[state]
-            seen[step, row] = total
-        first, stop = (reach[0, low], reach[1, high - 1] + 1) if low < high else (0, 0)
-        for state in range(stale_low, min(first, stale_high)):
-            new[state] = 0
-        for state in range(max(stop, stale_low), stale_high):
-            new[state] = 0
-        for state in range(np.uint64(first), np.uint64(stop)):
-            total = stays[state] * old[state]
-            entry, end = np.uint64(indptr[state]), np.uint64(indptr[state + np.uint64(1)])
-            while entry < end:
-                total += data[entry] * old[indices[entry]]
-                entry += np.uint64(1)
-            new[state] = total
-        work += int(indptr[stop] - indptr[first]) + 2 * (stop - first) + 20
-        dropped = 0.0
-        while first < stop and _size(new[stop - 1], magnification) <= threshold:
-            stop -= 1
-            dropped, new[stop] = dropped + _size(new[stop], magnification), 0
-        while first < stop and _size(new[first], magnification) <= threshold:
-            dropped, new[first] = dropped + _size(new[first], magnification), 0
-            first += 1
-        lost[step + 1] = lost[step] + dropped
-        low, high, stale_low, stale_high, current = first, stop, low, high, 1 - current
-    window[0], window[1], window[2], window[3] = low, high, stale_low, stale_high
+    """The members share the blocks of each step, and the first then trims the result."""
+    (old, new), sums, work = vectors, all_sums[member.place], 0
+    for step in range(seen.shape[1]):
+        low, high, first, stop = window[_LOW], window[_HIGH], 0, 0
+        if low < high:
+            first, stop = jumps.firsts[low // LANES], jumps.stops[(high - 1) // LANES]
+        begin = first + (stop - first) * member.place // member.team_size
+        end = first + (stop - first) * (member.place + 1) // member.team_size
+        _jump(jumps, old, new, (begin, end), probes, sums)
+        for place in range(len(probes) * LANES):
+            seen[member.place, step, place // LANES] += sums[place]
+            sums[place] = 0
+        meet(member)
+        if member.place == 0:
+            for state in range(window[_STALE_LOW], min(first * LANES, window[_STALE_HIGH])):
+                new[state] = 0
+            for state in range(max(stop * LANES, window[_STALE_LOW]), window[_STALE_HIGH]):
+                new[state] = 0
+            window[_STALE_LOW], window[_STALE_HIGH] = low, high
+            window[_LOW], window[_HIGH], dropped = _trimmed(
+                new, first * LANES, stop * LANES, limits
+            )
+            lost[step + 1] = lost[step] + dropped
+        meet(member)
+        work += jumps.moves.starts[stop] - jumps.moves.starts[first] + 2 * (stop - first) + 20
+        old, new = new, old
     return work

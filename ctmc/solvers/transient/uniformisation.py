@@ -51,7 +51,7 @@ def expected_rewards(
     pending, threshold = np.arange(len(times)), _FIRST_THRESHOLD
     lens = Lens.of(rates.data, initial, rewards)
     while len(pending):
-        walk = Walk(chain, initial[live], threshold, lens)
+        walk = Walk(chain, initial[live], probes, threshold, lens)
         when = times[pending]
         values[pending], errors[pending], lost = _one_pass(
             walk, probes, absorbed, when, accumulate, budget
@@ -103,7 +103,7 @@ def _one_pass(
     """The values, their relative errors, and the mass that may be missing from each."""
     rate, columns = walk.chain.rate, len(absorbed)
     means = _jumps(times, rate)
-    seen, lost, settled = _step_until_settled(walk, probes, means.max(), budget)
+    seen, lost, settled = _step_until_settled(walk, means.max(), budget)
     reached = means
     if settled:
         # Far enough on, the Poisson weights see only settled steps, and a formula takes over.
@@ -151,16 +151,16 @@ def _next_look(steps: int) -> int:
 
 
 def _step_until_settled(
-    walk: Walk, probes: np.ndarray, mean: float, budget: float
+    walk: Walk, mean: float, budget: float
 ) -> tuple[np.ndarray, np.ndarray, Settled | None]:
     needed = poisson.last_term(mean, walk.threshold) + 1
-    chunks, cost = [], float(walk.chain.rates.nnz + 20)
+    chunks, cost = [], float(walk.chain.jumps.moves.starts[-1] + 20)
     watch, check, settled = Watch(walk), _FIRST_LOOK, None
     with task("Stepping through time", needed if needed < MOST_STEPS else None) as report:
         while walk.steps < needed and not settled:
             count = min(needed - walk.steps, check - walk.steps, int(_WORK_PER_CALL / cost) + 1)
             before = walk.work
-            chunks.append(walk.advance(count, probes))
+            chunks.append(walk.advance(count))
             cost = (walk.work - before) / count
             report(walk.steps)
             if walk.steps == check < needed:
@@ -204,7 +204,8 @@ def whole_vectors(
 ) -> Solution:
     """`start` times the matrix exponential, or if `backward` that times `start`; or integrals."""
     chain = Uniformised(rates, np.zeros(len(start)), backward)
-    walk = Walk(chain, start, _LEAST_THRESHOLD, Lens.of(rates.data, start))
+    no_probes = np.empty((0, len(start)))
+    walk = Walk(chain, start, no_probes, _LEAST_THRESHOLD, Lens.of(rates.data, start))
     means = _jumps(times, chain.rate)
     if accumulate and means.max() > _MOST_JUMPS / UNIT:  # the sums would overflow
         raise Declined
@@ -219,13 +220,12 @@ def whole_vectors(
     count = min(needed, affordable)
     shares = np.array([_shares(mean, count, accumulate) for mean in means])
     values = np.zeros((len(times), len(start)), dtype=rates.dtype)
-    no_probes = np.empty((0, len(start)), dtype=rates.dtype)
     watch, check, settled = Watch(walk), _FIRST_LOOK, None
     with task("Stepping through time", count) as report, np.errstate(under="ignore"):
         while walk.steps < count and not settled:
             for row in np.flatnonzero(shares[:, walk.steps]):
                 values[row, walk.span] += shares[row, walk.steps] * walk.mass[walk.span]
-            walk.advance(1, no_probes)
+            walk.advance(1)
             if walk.steps == check:
                 report(walk.steps)
                 check = _next_look(check)
