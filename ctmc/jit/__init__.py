@@ -4,8 +4,7 @@ Numba compiles a kernel once, and the code is kept in the cache. Later processes
 llvmlite alone, which spares them the second and the 100 MB that Numba takes to load.
 """
 
-from ctmc.jit.handles import Handle
-from ctmc.jit.kernels import by_class, inlined_kernel, kernel
+from ctmc.jit.kernels import by_class, inlined_kernel, kernel, vectorised_kernel
 from ctmc.jit.threads import concurrently, cores
 
-__all__ = ["Handle", "by_class", "concurrently", "cores", "inlined_kernel", "kernel"]
+__all__ = ["by_class", "concurrently", "cores", "inlined_kernel", "kernel", "vectorised_kernel"]

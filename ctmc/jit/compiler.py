@@ -1,10 +1,12 @@
 """From a kernel to object code, by Numba."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numba
 from numba.core import types
+from numba.core.compiler_lock import global_compiler_lock
 
 from ctmc.jit import intrinsics, lowering  # noqa: F401  (which teach Numba as they load)
 from ctmc.jit.arguments import Kind, word_types
@@ -24,10 +26,11 @@ def dispatcher_of(function: Callable[..., Any], is_inlined: bool) -> Any:
     )(function)
 
 
-def object_code(dispatcher: Any, kind: Kind) -> tuple[dict[str, Any], bytes]:
+def object_code(dispatcher: Any, kind: Kind, vectorises: bool) -> tuple[dict[str, Any], bytes]:
     """What the linker must know of the code, and the code."""
     arguments = tuple(map(_type_of, kind[2:]))
-    dispatcher.compile(arguments)
+    with _configured(LOOP_VECTORIZE=vectorises):
+        dispatcher.compile(arguments)
     compiled = dispatcher.overloads[arguments]
     library, symbol = compiled.library, compiled.fndesc.llvm_func_name
     # Besides its arguments, a function takes a place for its result and one for an exception.
@@ -46,6 +49,18 @@ def object_code(dispatcher: Any, kind: Kind) -> tuple[dict[str, Any], bytes]:
         "needs": [name for name in called if not name.startswith("llvm.")],
     }
     return about, library.serialize_using_object_code()[2][0]
+
+
+@contextmanager
+def _configured(**settings: Any) -> Iterator[None]:
+    """Numba has these only for the whole process, where a user's own code may need others."""
+    with global_compiler_lock:
+        before = {name: getattr(numba.config, name) for name in settings}
+        vars(numba.config).update(settings)
+        try:
+            yield
+        finally:
+            vars(numba.config).update(before)
 
 
 def offer_helpers() -> None:

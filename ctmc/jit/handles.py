@@ -4,11 +4,13 @@ Numba passes a tuple of arrays by value, seven words for each. With dozens, that
 an event does, and most of the time to compile.
 """
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 WORDS = 3  # of an entry in the directory: the address, and the length of each axis
+
+WHOLES, REALS, TABLE = (np.int64, 1), (np.float64, 1), (np.int64, 2)
 
 
 class Handle:
@@ -25,6 +27,9 @@ class Handle:
             entries.append((array.ctypes.data, array.shape[0], array.shape[-1]))
         self._directory = np.array(entries, dtype=np.uintp)
         self.address = self._directory.ctypes.data
+
+    def replaced(self, **arrays: np.ndarray) -> Self:
+        return type(self)(**self._arrays | arrays)
 
     def __getattr__(self, name: str) -> Any:
         if name not in self.ARRAYS:

@@ -128,6 +128,15 @@ def put_lanes(_: Any, array: Any, place: Any, lanes: Any) -> Any:
     return types.none(array, place, _Lanes(array.dtype)), generate
 
 
+@intrinsic
+def below_zero(_: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        zero = ir.Constant(lanes.vector, None)
+        return builder.select(builder.fcmp_ordered(">=", values[0], zero), zero, values[0])
+
+    return lanes(lanes), generate
+
+
 def _lanes_operator(operation: Any) -> Any:
     """Makes the decorated function the meaning of `operation` on two lanes of one kind."""
 

@@ -19,9 +19,11 @@ _linking = threading.RLock()
 
 
 class Kernel(Compilable):
-    def __init__(self, function: Callable[..., Any], is_inlined: bool) -> None:
+    def __init__(
+        self, function: Callable[..., Any], is_inlined: bool = False, has_long_loops: bool = False
+    ) -> None:
         update_wrapper(self, function)
-        self.py_func, self.is_inlined = function, is_inlined
+        self.py_func, self.is_inlined, self.has_long_loops = function, is_inlined, has_long_loops
         self._linked: dict[Kind, Callable[..., Any]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
@@ -43,7 +45,7 @@ class Kernel(Compilable):
 
     @property
     def sources(self) -> tuple[Any, ...]:
-        return self.py_func, self.is_inlined
+        return self.py_func, self.is_inlined, self.has_long_loops
 
     @cached_property
     def dispatcher(self) -> Any:
@@ -61,7 +63,7 @@ class Kernel(Compilable):
         def compile_anew() -> bytes:
             from ctmc.jit import compiler  # loads Numba
 
-            about, code = compiler.object_code(self.dispatcher, kind)
+            about, code = compiler.object_code(self.dispatcher, kind, self.has_long_loops)
             return json.dumps(about).encode() + b"\n" + code
 
         with _linking:
@@ -76,7 +78,13 @@ class Kernel(Compilable):
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    return Kernel(function, is_inlined=False)
+    return Kernel(function)
+
+
+def vectorised_kernel(function: Callable[..., Any]) -> Any:
+    """One whose loops, and those of all that it calls, are long enough to gain from that. In short
+    loops it costs more than it saves, and it is slow to compile."""
+    return Kernel(function, has_long_loops=True)
 
 
 def inlined_kernel(function: Callable[..., Any]) -> Any:

@@ -40,3 +40,5 @@ lanes_at: Any = _Primitive("lanes_at")
 put_lanes: Any = _Primitive("put_lanes")
 # (array): lanes of 0, of its kind.
 no_lanes: Any = _Primitive("no_lanes")
+# (lanes): those that are negative, and 0 for the others.
+below_zero: Any = _Primitive("below_zero")

@@ -1,6 +1,6 @@
 """What threads have found joins the known states, in the order that one thread would keep."""
 
-from typing import NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from ctmc.chain.exploration.program import SORTED_FROM
 from ctmc.chain.exploration.successors import FIRST, STOP, STRANGERS, TRANSITIONS, Basket
 from ctmc.chain.exploration.table import copy_key, first_slot, slot_of
 from ctmc.jit import inlined_kernel, kernel
+from ctmc.jit.handles import TABLE, WHOLES, Handle
 from ctmc.jit.primitives import prefetch
 
 # The counts. The level that is being expanded lies from its start to its end, and the states before
@@ -16,19 +17,20 @@ LEVEL_START, DONE, LEVEL_END, KNOWN = range(4)
 _AHEAD = 16  # keys whose slots are fetched before they are needed
 
 
-class Found(NamedTuple):
-    counts: np.ndarray
-    table: np.ndarray
-    keys: np.ndarray
-    indptr: np.ndarray
-    targets: np.ndarray
-    events: np.ndarray
-    orders: np.ndarray  # room for two lists of the next level's states,
-    spare_keys: np.ndarray  # and for their keys
+class Found(Handle):
+    ARRAYS: ClassVar = {
+        "counts": WHOLES,
+        "table": (np.int32, 1),
+        "keys": TABLE,
+        "indptr": (np.int32, 1),
+        "targets": (np.int32, 1),
+        "orders": (np.uint32, 2),  # room for two lists of the next level's states,
+        "spare_keys": TABLE,  # and for their keys
+    }
 
 
 @kernel
-def admit(found: Found, basket: Basket) -> None:
+def admit(found: Found, all_events: np.ndarray, basket: Basket) -> None:
     """There must be room for all that the basket holds. A level that is complete is closed."""
     counts, table, keys, tally = found.counts, found.table, found.keys, basket.tally
     strangers, known = basket.strangers, counts[KNOWN]
@@ -41,7 +43,7 @@ def admit(found: Found, basket: Basket) -> None:
             table[slot] = known
         strangers[row, 0] = table[slot] - 1
     offset = found.indptr[tally[FIRST]]
-    targets, events = found.targets[offset:], found.events[offset:]
+    targets, events = found.targets[offset:], all_events[offset:]
     for entry in range(tally[TRANSITIONS]):
         target = basket.targets[entry]
         stranger = strangers[np.uint32(max(~target, 0)), 0]

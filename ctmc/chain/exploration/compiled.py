@@ -53,15 +53,15 @@ def explore_compiled(program: Program) -> Explored:
             report(counts[KNOWN])
     found, known, count = search.found, counts[KNOWN], search.transitions
     return Explored(
-        found.keys[:known], found.indptr[: known + 1], found.targets[:count], found.events[:count]
+        found.keys[:known], found.indptr[: known + 1], found.targets[:count], search.events[:count]
     )
 
 
 class _Search:
     def __init__(self, program: Program) -> None:
         self._program, self._book = program, rulebook_of(program)
-        events = np.uint16 if len(program.rules) < 2**16 else np.int32
-        self._baskets = [basket_for(self._book, _BASKET, events) for _ in range(cores())]
+        self.events = np.empty(0, dtype=np.uint16 if len(program.rules) < 2**16 else np.int32)
+        self._baskets = [basket_for(self._book, _BASKET) for _ in range(cores())]
         keys = program.pack(np.array([program.start]))
         self.found = Found(
             counts=np.array([0, 0, 1, 1]),
@@ -69,7 +69,6 @@ class _Search:
             keys=keys,
             indptr=np.zeros(1, dtype=np.int32),
             targets=np.empty(0, dtype=np.int32),
-            events=np.empty(0, dtype=events),
             orders=np.empty((2, 0), dtype=np.uint32),
             spare_keys=keys[:0],
         )
@@ -86,7 +85,7 @@ class _Search:
             self._make_room(_BASKET // 2, _BASKET)
             widest = 2 * _LEAST_SHARE if len(baskets) > 1 else max_states()
             baskets = baskets[:1]
-            if not _through_narrow_levels(self._book, self.found, baskets[0], widest):
+            if not _through_narrow_levels(self._book, self.found, self.events, baskets[0], widest):
                 return
         else:
             share = min(-(-left // threads), int(_BASKET / (1.5 * self._degree + 1)) + 1)
@@ -111,7 +110,7 @@ class _Search:
                 place = self._program.rules[int(rule)].place
                 raise self._program.out_of_range(place, state, int(variable), value)
             self._make_room(strangers, transitions)
-            admit(self.found, basket)
+            admit(self.found, self.events, basket)
             self._degree = transitions / (stop - first)
 
     def _make_room(self, states: int, transitions: int) -> None:
@@ -119,22 +118,24 @@ class _Search:
         if (needed := known + states) > len(found.keys):
             capacity = max(min(_GROWTH * needed, max_states()), needed + _BASKET)
             keys = grown(found.keys, known, capacity)
-            found = found._replace(keys=keys, indptr=grown(found.indptr, done + 1, capacity + 1))
+            found = found.replaced(keys=keys, indptr=grown(found.indptr, done + 1, capacity + 1))
         if not has_room.py_func(found.table, needed):
-            found = found._replace(table=table_of(found.keys, known, 2 * needed))
+            found = found.replaced(table=table_of(found.keys, known, 2 * needed))
         if (needed := self.transitions + transitions) > len(found.targets):
             capacity = max(min(4 * _GROWTH * needed, max_transitions()), needed + _BASKET)
-            targets, events = (grown(each, self.transitions, capacity) for each in found[4:6])
-            found = found._replace(targets=targets, events=events)
+            self.events = grown(self.events, self.transitions, capacity)
+            found = found.replaced(targets=grown(found.targets, self.transitions, capacity))
         if (needed := known - level_end + states) > len(found.spare_keys):
             spare_keys = np.empty((2 * needed, found.keys.shape[1]), dtype=np.int64)
             orders = np.empty((2, 2 * needed), dtype=np.uint32)
-            found = found._replace(orders=orders, spare_keys=spare_keys)
+            found = found.replaced(orders=orders, spare_keys=spare_keys)
         self.found = found
 
 
 @kernel
-def _through_narrow_levels(book: Rulebook, found: Found, basket: Basket, widest: int) -> bool:
+def _through_narrow_levels(
+    book: Rulebook, found: Found, events: np.ndarray, basket: Basket, widest: int
+) -> bool:
     """Returns whether it has left a basket that has a fault, or that there was no room for."""
     counts, tally = found.counts, basket.tally
     last = counts[DONE] + _STATES_PER_CALL
@@ -149,5 +150,5 @@ def _through_narrow_levels(book: Rulebook, found: Found, basket: Basket, widest:
             or found.indptr[counts[DONE]] + tally[TRANSITIONS] > len(found.targets)
         ):
             return True
-        admit(found, basket)
+        admit(found, events, basket)
     return False

@@ -5,12 +5,13 @@ it allows, and a state's rules are what those sets have in common. Most updates 
 a variable, which is done to the packed key. Only the other rules need the interpreter.
 """
 
-from typing import NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
 from ctmc.chain.exploration.bytecode import Assembler, table
 from ctmc.chain.exploration.program import Program
+from ctmc.jit.handles import REALS, TABLE, WHOLES, Handle
 
 RULES_PER_WORD = 63
 _MOST_VALUES = 4096  # of a variable that has such sets
@@ -19,25 +20,27 @@ _MOST_WORDS = 1 << 22  # in all of them
 Row = tuple[int, int, int]
 
 
-class Rulebook(NamedTuple):
-    layout: np.ndarray  # of each variable: word, shift, mask, least, greatest
-    sieves: np.ndarray  # of each variable that has sets: word, shift, mask, first row of `allowed`
-    allowed: np.ndarray  # the first row has every rule
-    is_plain: np.ndarray  # whether the sets decide a rule, and these two make its successor:
-    kept: np.ndarray  # the bits of the key
-    added: np.ndarray
-    rules: np.ndarray  # where each one's bounds, instructions and updates start
-    bounds: np.ndarray  # variable, least, greatest
-    code: np.ndarray  # operation, result register, three operand registers
-    updates: np.ndarray  # variable, register, amount added
-    registers: np.ndarray  # the variables come first
+class Rulebook(Handle):
+    ARRAYS: ClassVar = {
+        "layout": TABLE,  # of each variable: word, shift, mask, least, greatest
+        "sieves": TABLE,  # of each that has sets: word, shift, mask, first row of `allowed`
+        "allowed": TABLE,  # the first row has every rule
+        "is_plain": WHOLES,  # whether the sets decide a rule, and the next two make its successor
+        "kept": TABLE,  # the bits of the key
+        "added": TABLE,
+        "rules": TABLE,  # where each one's bounds, instructions and updates start
+        "bounds": TABLE,  # variable, least, greatest
+        "code": TABLE,  # operation, result register, three operand registers
+        "updates": TABLE,  # variable, register, amount added
+        "registers": REALS,  # the variables come first
+    }
 
 
 def rulebook_of(program: Program) -> Rulebook:
     assembler, count = Assembler(program.names), len(program.rules)
     starts, bounds, updates = list[Row](), list[Row](), list[Row]()
     sets = _Sets(program)
-    is_plain, words = np.zeros(count, dtype=bool), program.layout[-1, 0] + 1
+    is_plain, words = np.zeros(count, dtype=np.int64), program.layout[-1, 0] + 1
     kept, added = np.full((count, words), -1), np.zeros((count, words), dtype=np.int64)
     for number, rule in enumerate(program.rules):
         starts.append((len(bounds), assembler.begin(), len(updates)))
@@ -50,17 +53,19 @@ def rulebook_of(program: Program) -> Rulebook:
             if change is not None:
                 is_plain[number], kept[number], added[number] = True, *change
     starts.append((len(bounds), assembler.begin(), len(updates)))
+    sieves, allowed = sets.tables()
     return Rulebook(
-        np.column_stack([program.layout, program.lows, program.highs]),
-        *sets.tables(),
-        is_plain,
-        kept,
-        added,
-        table(starts, 3),
-        table(bounds, 3),
-        table(assembler.code, 5),
-        table(updates, 3),
-        np.array(assembler.registers),
+        layout=np.column_stack([program.layout, program.lows, program.highs]),
+        sieves=sieves,
+        allowed=allowed,
+        is_plain=is_plain,
+        kept=kept,
+        added=added,
+        rules=table(starts, 3),
+        bounds=table(bounds, 3),
+        code=table(assembler.code, 5),
+        updates=table(updates, 3),
+        registers=np.array(assembler.registers),
     )
 
 

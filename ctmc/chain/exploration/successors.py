@@ -1,6 +1,6 @@
 """The transitions out of a run of states. What is known is only read, so threads can share it."""
 
-from typing import NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from ctmc.chain.exploration.bytecode import run
 from ctmc.chain.exploration.rulebook import RULES_PER_WORD, Rulebook
 from ctmc.chain.exploration.table import copy_key, first_slot, slot_of
 from ctmc.jit import inlined_kernel, kernel
+from ctmc.jit.handles import REALS, TABLE, WHOLES, Handle
 from ctmc.jit.primitives import lowest_bit, prefetch
 
 _BATCH = 64  # successors are looked up this many at a time, so that their cache misses overlap
@@ -16,31 +17,33 @@ FIRST, STOP, TRANSITIONS, STRANGERS = range(4)
 NO_FAULT = -1
 
 
-class Basket(NamedTuple):
+class Basket(Handle):
     """What one thread has found. A target of ~k stands for row k of the `strangers`."""
 
-    tally: np.ndarray
-    ends: np.ndarray  # of each state's transitions
-    targets: np.ndarray
-    events: np.ndarray
-    strangers: np.ndarray  # successors that were not in the table
-    slots: np.ndarray
-    registers: np.ndarray
-    fault: np.ndarray  # the rule, the variable that it takes out of its range, and the value
+    ARRAYS: ClassVar = {
+        "tally": WHOLES,
+        "ends": (np.int32, 1),  # of each state's transitions
+        "targets": (np.int32, 1),
+        "events": (np.int32, 1),
+        "strangers": TABLE,  # successors that were not in the table
+        "slots": WHOLES,
+        "registers": REALS,
+        "fault": REALS,  # the rule, the variable that it takes out of its range, and the value
+    }
 
 
-def basket_for(book: Rulebook, room: int, kind_of_events: type) -> Basket:
+def basket_for(book: Rulebook, room: int) -> Basket:
     """With room for about so many transitions."""
     room += _BATCH + 2 * len(book.rules)
     return Basket(
-        np.zeros(4, dtype=np.int64),
-        np.empty(room, dtype=np.int32),
-        np.empty(room, dtype=np.int32),
-        np.empty(room, dtype=kind_of_events),
-        np.empty((room, book.kept.shape[1]), dtype=np.int64),
-        np.empty(_BATCH + len(book.rules), dtype=np.int64),
-        book.registers.copy(),
-        np.full(3, float(NO_FAULT)),
+        tally=np.zeros(4, dtype=np.int64),
+        ends=np.empty(room, dtype=np.int32),
+        targets=np.empty(room, dtype=np.int32),
+        events=np.empty(room, dtype=np.int32),
+        strangers=np.empty((room, book.kept.shape[1]), dtype=np.int64),
+        slots=np.empty(_BATCH + len(book.rules), dtype=np.int64),
+        registers=book.registers.copy(),
+        fault=np.full(3, float(NO_FAULT)),
     )
 
 
@@ -112,6 +115,8 @@ def fill(
             basket.ends[state - first] = count + found
             state += 1
         batch = strangers
+        for k in range(found):
+            prefetch(keys, (table[slots[k]] - 1) * keys.shape[1])
         for k in range(found):
             held = table[slot_of(table, keys, successors, batch + k, slots[k])]
             copy_key(successors, batch + k, successors, strangers)

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ctmc.jit import Handle
+from ctmc.jit.handles import REALS, TABLE, WHOLES, Handle
 from ctmc.simulation.machine import HEAD, record
 
 # `seen` is how many working copies the structure sees, and `intact` how many units could be one.
@@ -56,12 +56,11 @@ ON_FAIL, ON_COMMON, ON_REPAIR, ON_TEST, ON_FULL_TEST, ON_RENEWAL = range(6)  # a
 REPAIR, DELIVERY, LIFE, TIMER, TEST, FULL_TEST, OVERHAUL, JUMP = range(8)  # kinds of clock
 FAILS, FAILS_IDLE, FAIL_TOGETHER, IS_REPAIRED, SWITCHES, ARRIVES, RULE = range(7)  # of channel
 PREEMPTIVE, PRIORITY, FCFS = range(3)
-_WHOLES, _REALS, _TABLE = (np.int64, 1), (np.float64, 1), (np.int64, 2)
 
 
 class Plant(Handle):
     ARRAYS: ClassVar = {
-        "memory": _WHOLES,
+        "memory": WHOLES,
         "head": (HEAD, 1),
         "setup": (SETUP, 1),
         "components": (COMPONENT, 1),
@@ -72,19 +71,19 @@ class Plant(Handle):
         "gates": (GATE, 1),  # a gate comes before its children; the structure's own is the first
         "crews": (CREW, 1),
         "stocks": (STOCK, 1),
-        "queues": _WHOLES,  # of each crew: the units in repair, and then those that wait
-        "values": _REALS,  # what conditions read: each `seen`, the variables, the tallies
-        "rates": _REALS,  # a tree of sums over the channels
-        "soonest": _WHOLES,  # a tree of the clocks that are due first
-        "channels": _TABLE,  # kind; and mode, component, stock or rule
-        "links": _WHOLES,  # lists of numbers. Among components, gate g is written ~g
-        "backups": _WHOLES,
+        "queues": WHOLES,  # of each crew: the units in repair, and then those that wait
+        "values": REALS,  # what conditions read: each `seen`, the variables, the tallies
+        "rates": REALS,  # a tree of sums over the channels
+        "soonest": WHOLES,  # a tree of the clocks that are due first
+        "channels": TABLE,  # kind; and mode, component, stock or rule
+        "links": WHOLES,  # lists of numbers. Among components, gate g is written ~g
+        "backups": WHOLES,
         "laws": (np.float64, 2),
-        "rules": _TABLE,  # this and the next five are those of `RatedRules`
-        "bounds": _TABLE,
-        "updates": _TABLE,
-        "routines": _TABLE,
-        "code": _TABLE,
-        "registers": _REALS,
-        "terms": _REALS,  # room for a polynomial, the rules' rates, or a successor
+        "rules": TABLE,  # this and the next five are those of `RatedRules`
+        "bounds": TABLE,
+        "updates": TABLE,
+        "routines": TABLE,
+        "code": TABLE,
+        "registers": REALS,
+        "terms": REALS,  # room for a polynomial, the rules' rates, or a successor
     }

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ctmc.jit import inlined_kernel, kernel
+from ctmc.jit import inlined_kernel, vectorised_kernel
 from ctmc.jit.lanes import padded
 from ctmc.solvers.lens import Lens
 from ctmc.solvers.solution import EPSILON
@@ -69,7 +69,7 @@ def _rank(real: float, imaginary: float) -> np.int32:
     return max(np.float32(abs(real)).view(np.int32), np.float32(abs(imaginary)).view(np.int32))
 
 
-@kernel
+@vectorised_kernel
 def gap_between(one: np.ndarray, other: np.ndarray, scales: np.ndarray, slack: float) -> np.float32:
     """The largest relative difference, once each is times its scale. Those bring it to UNIT."""
     rank, floor = np.int32(0), UNIT * NEGLIGIBLE
@@ -79,7 +79,7 @@ def gap_between(one: np.ndarray, other: np.ndarray, scales: np.ndarray, slack: f
     return np.int32(rank).view(np.float32)
 
 
-@kernel
+@vectorised_kernel
 def _record(
     values: np.ndarray,
     before: np.ndarray,
@@ -106,7 +106,7 @@ def _record(
     return np.int32(rank).view(np.float32)
 
 
-@kernel
+@vectorised_kernel
 def _mix(results: np.ndarray, weights: np.ndarray, values: np.ndarray, copy: np.ndarray) -> None:
     for first in range(0, len(values), _CHUNK):
         now, mixed = values[first : first + _CHUNK], copy[first:]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ctmc.jit import kernel
+from ctmc.jit import vectorised_kernel
 from ctmc.solvers.long_run.blas import Multiplier, add_product
 
 PANEL = 32
@@ -15,7 +15,7 @@ _SMALLEST_PIVOT = 1e-280  # below it, underflow in its row could reach its leadi
 Arrays = tuple[np.ndarray, ...]
 
 
-@kernel
+@vectorised_kernel
 def factorise(
     outgoing: Arrays,
     incoming: Arrays,
@@ -83,7 +83,7 @@ def factorise(
     return -1
 
 
-@kernel
+@vectorised_kernel
 def _eliminate_panel(
     block: np.ndarray, width: int, low: int, high: int, panels: np.ndarray, blas: Multiplier
 ) -> int:
@@ -124,7 +124,7 @@ def _eliminate_panel(
     return -1
 
 
-@kernel
+@vectorised_kernel
 def pass_on(layout: Arrays, rows: np.ndarray, values: np.ndarray, near: np.ndarray) -> None:
     """Move each state's inflow on to the later states that it leads to."""
     starts, borders, border_starts, factor_starts = layout
@@ -144,7 +144,7 @@ def pass_on(layout: Arrays, rows: np.ndarray, values: np.ndarray, near: np.ndarr
             values[border[k]] += near[pivots + k]
 
 
-@kernel
+@vectorised_kernel
 def substitute(layout: Arrays, columns: np.ndarray, values: np.ndarray, near: np.ndarray) -> None:
     """From the last state back, turn each state's inflow into its weight. The last is given."""
     starts, borders, border_starts, factor_starts = layout
