@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from ctmc.chain.blueprint import Blueprint, Graph, Phase, Reward, StateFunction
+from ctmc.chain.cases import Cases, cases_of
 from ctmc.chain.pattern import without_underflow
 from ctmc.chain.space import Columns, StateSpace, transition_place
 from ctmc.errors import MeasureError, ModelError, located, quoted, unknown
@@ -55,9 +56,9 @@ class Chain:
         everything = np.ones(self.size, dtype=bool)
         if isinstance(self.blueprint.dynamics, Graph) or not self.homogeneous:
             return everything
-        weights = self._own_weights(None)
-        if weights.all():
+        if self._by_case.all():
             return everything
+        weights = self._own_weights(None)
         return reachable(rate_matrix(weights, self.space.targets, self.space.indptr), self.initial)
 
     @property
@@ -119,11 +120,25 @@ class Chain:
         return weights
 
     def _own_weights(self, time: Any) -> np.ndarray:
+        by_case = self._by_case if time is None else self._case_weights(time)
+        return by_case.take(self._cases.of, axis=-1, mode="clip")  # which is the quickest mode
+
+    @cached_property
+    def _by_case(self) -> np.ndarray:
+        return self._case_weights(None)
+
+    def _case_weights(self, time: Any) -> np.ndarray:
         when: Any = None if time is None else np.asarray(time, dtype=float)[..., None]
-        weights = self._constant_weights[self.space.events] + np.zeros(np.shape(when))
-        for event, transitions, sources in self.by_event(self._inconstant_events):
-            weights[..., transitions] = self._evaluate(self.events[event].weight, sources, when)
+        weights = self._constant_weights[self._cases.events] + np.zeros(np.shape(when))
+        for event, cases, sources in self._cases.by_event(self._inconstant_events):
+            weights[..., cases] = self._evaluate(self.events[event].weight, sources, when)
         return weights
+
+    @cached_property
+    def _cases(self) -> Cases:
+        if not self._inconstant_events:
+            return Cases(self.space.events, np.arange(len(self.events)), np.empty(0, int))
+        return cases_of(self.space, [event.weight.names for event in self.events])
 
     @cached_property
     def stopped(self) -> np.ndarray:
@@ -201,16 +216,27 @@ class Chain:
             for position, event in enumerate(self.events)
             if event.name in reward.transitions and event.schedule == schedule
         ]
-        for position, transitions, sources in self.by_event(paying):
-            event = self.events[position]
-            amounts = self._evaluate(reward.transitions[event.name], sources, time)
-            amounts = amounts * self._evaluate(event.weight, sources, time)
+        if paying:
+            paid = self._paid(reward, paying, time)
             if self.blueprint.stopped_when_down:
-                amounts = amounts * ~self.stopped[transitions]
-            np.add.at(totals, sources, amounts)
+                paid[self.stopped] = 0
+            moving = np.flatnonzero(np.diff(self.space.indptr))
+            totals[moving] = np.add.reduceat(paid, self.space.indptr[moving])
         if not np.isfinite(totals).all():
             raise ModelError("a transition's reward is not finite. Check for a division by zero.")
         return totals
+
+    def _paid(self, reward: Reward, paying: list[int], time: float | None) -> np.ndarray:
+        """Each transition's weight times its amount, if it is of one of the events `paying`."""
+        amounts = {each: reward.transitions[self.events[each].name] for each in paying}
+        reads = [e.weight.names | amounts.get(p, ONE).names for p, e in enumerate(self.events)]
+        is_same = self._inconstant_events and not any(each.names for each in amounts.values())
+        cases = self._cases if is_same else cases_of(self.space, reads)
+        paid = np.zeros(len(cases.events), dtype=self._constant_weights.dtype)
+        for position, own, sources in cases.by_event(paying):
+            weights = self._evaluate(self.events[position].weight, sources, time)
+            paid[own] = self._evaluate(amounts[position], sources, time) * weights
+        return paid.take(cases.of, mode="clip")
 
     @cached_property
     def _inconstant_events(self) -> list[int]:

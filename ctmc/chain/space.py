@@ -162,7 +162,7 @@ class SpaceCache:
     @property
     def has_refused(self) -> bool:
         """Whether the last space that was asked for was too large."""
-        return self._refused is not None
+        return self._refused is not None and self._refused[1] >= max_states()
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return SpaceCache, ()

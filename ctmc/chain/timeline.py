@@ -8,11 +8,13 @@ from fractions import Fraction
 from itertools import accumulate
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ctmc.chain.blueprint import Blueprint
 from ctmc.chain.chain import Chain
 from ctmc.chain.phases import phase_scopes
-from ctmc.errors import LimitError, ModelError, NoChain, located, quoted
-from ctmc.expressions import Expr, Scope
+from ctmc.errors import LimitError, MeasureError, ModelError, NoChain, located, quoted
+from ctmc.expressions import Expr, Scope, as_written
 
 MAX_STRETCHES = 50_000
 _LONGEST_TIME = 1e300
@@ -126,6 +128,13 @@ class Timeline(Calendar):
 
     def _stretch(self, span: Span) -> Stretch:
         return Stretch(span.start, span.end, self.chains[span.phase], span.jumps)
+
+
+def chain_at(chain: Chain, times: np.ndarray | None) -> Chain:
+    """The chain of the phase that holds at the first of `times`."""
+    if times is None:
+        raise MeasureError("each phase has its own rates. Give the time at which you want them.")
+    return Timeline(chain).stretch_at(as_written(times[0])).chain
 
 
 def common_period(periods: list[Fraction]) -> Fraction | None:

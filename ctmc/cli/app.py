@@ -92,7 +92,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     # A short run spends a tenth of its time on collecting garbage while libraries load.
-    gc.set_threshold(100_000)
+    gc.set_threshold(500_000)
     # After each product BLAS's threads spin for a tenth of a second, on the cores that ours need.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     status = run()

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from ctmc.views.summary import Figure
 
 _STATES_LISTED = 10
+_STATES_COUNTED = 1_000_000  # JSON has the size of the whole chain, where that is soon built
 
 
 def solve(
@@ -189,4 +190,5 @@ def query(
 
     values: dict[str, str] = {}
     model = opened(file, settings, down, initial, structure, others=values)
-    print_answers(model, list(answers(model, queries or [], props, values)), as_json)
+    counting = {"whole_up_to": _STATES_COUNTED} if as_json else {}
+    print_answers(model, list(answers(model, queries or [], props, values, **counting)), as_json)

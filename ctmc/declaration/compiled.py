@@ -326,14 +326,19 @@ class Compiled(Converted):
         return self.system.least_states(list(self.system.components)) if self.system else 1
 
     @property
+    def has_chain(self) -> bool:
+        """Whether the whole chain has been built."""
+        return "chain" in vars(self)
+
+    @property
     def size_is_cheap(self) -> bool:
-        if "chain" in vars(self):
+        if self.has_chain:
             return True
         return self.least_states <= _COUNTED_STATES and not self.spaces.has_refused
 
     def size(self) -> tuple[int | None, int | None]:
         """The numbers of states and transitions; None where no whole chain is built."""
-        if not self.size_is_cheap or (self.declared_times and "chain" not in vars(self)):
+        if not self.size_is_cheap or (self.declared_times and not self.has_chain):
             return None, None
         try:
             chain = self.chain

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from scipy.sparse import csr_array, diags_array
 
+from ctmc.chain.timeline import chain_at
 from ctmc.declaration.compiled import Compiled
 from ctmc.declaration.declaration import Declaration
 from ctmc.errors import ModelError, located, quoted
@@ -13,7 +14,6 @@ from ctmc.hooks import model_views
 from ctmc.model.builder import Builder
 from ctmc.model.measures import Measures
 from ctmc.model.successors import explore_successors
-from ctmc.routes.chain.changing_rates import chain_at
 from ctmc.solvers.structure import exit_rates
 
 

@@ -3,6 +3,8 @@
 import itertools
 import math
 import warnings
+from collections.abc import Iterable
+from contextlib import suppress
 from copy import copy
 from fractions import Fraction
 from functools import cached_property
@@ -15,6 +17,7 @@ from ctmc.chain.space import Columns
 from ctmc.errors import CtmcError, CtmcWarning, MeasureError, ModelError, located, quoted
 from ctmc.expressions import (
     ONE,
+    ZERO,
     Apply,
     Expr,
     Name,
@@ -33,6 +36,7 @@ from ctmc.measures.process import gains_and_costs
 from ctmc.queries import changing, filters, labels, operators
 from ctmc.queries.meanings import Meanings
 from ctmc.queries.operators import FromEachState, FromStart, View
+from ctmc.queries.sharing import Rehearsed, SharedStart
 from ctmc.routes.chain.processes import process_of
 from ctmc.solvers.solution import FAINT, joined
 
@@ -53,8 +57,30 @@ class Checker:
         self._cores: dict[Statement, Expr] = {}
 
     @cached_property
-    def start(self) -> FromStart:
-        return FromStart(self._phase.initial)
+    def start(self) -> SharedStart:
+        return SharedStart(self._phase.initial)
+
+    def rehearse(self, statements: Iterable[Statement]) -> None:
+        """Tell the start what those that are one plain operator will ask of it."""
+        self.start.is_rehearsing = True
+        for statement in statements:
+            with suppress(Rehearsed, CtmcError, RecursionError):
+                if (operator := self._plain_operator(statement)) and self.chain.homogeneous:
+                    self._operator(operator, self.start)
+        self.start.is_rehearsing = False
+
+    def _plain_operator(self, statement: Statement) -> Operator | None:
+        """If it asks about a time, and its conditions need nothing solved."""
+        name = statement.value.name if isinstance(statement.value, Name) else ""
+        match operator := self.properties.operators.get(name):
+            case Operator(Earning(kind="instantaneous" | "cumulative")):
+                return operator
+            case Operator(Until(allowed, goal, start, stop)) if stop and start in (ZERO, stop):
+                names = self.meanings.expanded(apply("and", allowed, goal)).names
+                solved = (*self.properties.named, *self.properties.labels)
+                if not any(each[0] == "#" or each[1:-1] in solved for each in names):
+                    return operator
+        return None
 
     def core(self, query: Expr) -> Expr:
         """The query; or if it only names a property, what that comes to."""

@@ -6,7 +6,6 @@ starting distribution or for every starting state.
 """
 
 import math
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -29,9 +28,12 @@ class View(Protocol):
         """The integral over all time; infinite if the chain can stay in the mask `endless`."""
 
 
-@dataclass(frozen=True)
 class FromStart:
-    initial: np.ndarray
+    def __init__(self, initial: np.ndarray) -> None:
+        self.initial = initial
+
+    def evolution(self, rates: csr_array) -> Evolution:
+        return Evolution(rates, self.initial)
 
     def now(self, values: Estimate) -> Estimate:
         start = values[self.initial != 0]
@@ -40,13 +42,13 @@ class FromStart:
         )
 
     def at(self, rates: csr_array, time: float, values: np.ndarray, total: bool) -> Estimate:
-        return Evolution(rates, self.initial).expect(values[:, None], np.array([time]), total)[0, 0]
+        return self.evolution(rates).expect(values[:, None], np.array([time]), total)[0, 0]
 
     def limit(self, rates: csr_array, values: np.ndarray) -> Estimate:
-        return Evolution(rates, self.initial).expect(values[:, None], None)[0]
+        return self.evolution(rates).expect(values[:, None], None)[0]
 
     def total(self, rates: csr_array, values: np.ndarray, endless: np.ndarray) -> Estimate:
-        evolution = Evolution(rates, self.initial)
+        evolution = self.evolution(rates)
         if evolution.recurrent[endless].any():
             return Estimate.of(np.inf)
         return evolution.total(values[:, None])[0]

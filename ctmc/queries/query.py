@@ -21,6 +21,7 @@ from ctmc.model.results import Result, StateValues, result_of
 from ctmc.queries import filters
 from ctmc.queries.checker import EACH_STATE, Checker
 from ctmc.queries.meanings import Meanings, names_of
+from ctmc.queries.reach import SMALL_CHAIN, chain_for
 
 
 @dataclass(frozen=True)
@@ -110,16 +111,20 @@ def answers(
     queries: Iterable[str],
     props: PathLike | None,
     constants: Mapping[str, ExprLike] | None,
+    whole_up_to: int = SMALL_CHAIN,
 ) -> Iterator[Answer | Failure]:
-    """For each query in turn. Only what is wrong with the model or with all of them is raised."""
+    """For each query in turn. Only what is wrong with the model or with all of them is raised.
+    Of a chain with more states than `whole_up_to`, only what the queries can reach is built."""
     inside, given = compiled(model), parse_parameters(constants)
     properties = Properties(names_of(inside) | given.keys())
     asked, source = _asked(properties, queries, props), inside.declared.source
     checker = None
     if not all(isinstance(statement.value, CtmcError) for statement in asked):
         with located(source):
-            checker = Checker(inside.chain, Meanings(inside, properties, given))
+            meanings = Meanings(inside, properties, given)
+            checker = Checker(chain_for(inside, meanings, asked, whole_up_to), meanings)
             inside.caution()
+            checker.rehearse(asked if len(asked) > 1 else ())
     for statement in asked:
         answer: Answer | Failure
         try:

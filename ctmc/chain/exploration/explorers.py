@@ -15,7 +15,7 @@ from ctmc.planning import Declined, Offer, choose
 
 # What the compiled explorer costs before its first state, in transitions that NumPy could find.
 _COST_OF_ASSEMBLING = 3_000
-_COST_OF_LINKING = 40_000
+_COST_OF_LINKING = 20_000
 _COST_OF_COMPILING = 600_000  # less than it takes, as it is paid only once
 _COMPILED = "ctmc.chain.exploration.compiled"
 

@@ -1,7 +1,9 @@
 """Rules reduced to what decides the state space. Equal programs have equal state spaces."""
 
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -22,13 +24,26 @@ TRANSITIONS_PER_STATE = 12
 SORTED_FROM = 4096
 
 
+_lower_limit: ContextVar[int] = ContextVar("lower_limit", default=2**31)
+
+
+@contextmanager
+def limited_to(states: int) -> Iterator[None]:
+    """For trying whether a chain is small."""
+    token = _lower_limit.set(states)
+    try:
+        yield
+    finally:
+        _lower_limit.reset(token)
+
+
 def max_states() -> int:
     setting = os.environ.get("CTMC_MAX_STATES", str(_DEFAULT_MAX_STATES))
     if not setting.isdecimal() or not 0 < int(setting) < 2**31:
         raise ModelError(
             f"CTMC_MAX_STATES is {quoted(setting)}. Set it to a whole number below 2^31."
         )
-    return int(setting)
+    return min(int(setting), _lower_limit.get())
 
 
 def max_transitions() -> int:

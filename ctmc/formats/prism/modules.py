@@ -8,9 +8,13 @@ from itertools import product
 from ctmc.chain.blueprint import Event, Rule, Variable
 from ctmc.errors import LimitError, ModelError
 from ctmc.expressions import Expr, apply, substitute
+from ctmc.formats.prism.alternatives import merged
 from ctmc.formats.prism.syntax import Budget, size_of
+from ctmc.planning import is_preferred
 
 MAX_RULES = 50_000
+MERGED = "merged commands"
+_FEW_WAYS = 200  # to take an action: so many plain rules are quicker than one that picks
 
 
 @dataclass
@@ -67,11 +71,13 @@ def composed(modules: list[Module], budget: Budget) -> Iterator[Rule]:
                 by_action.setdefault(command.event.name, {}).setdefault(number, []).append(command)
             else:
                 groups.append([[command]])
-    groups += [list(takers.values()) for takers in by_action.values()]
+    for takers in by_action.values():
+        is_large = math.prod(map(len, takers.values())) > _FEW_WAYS or is_preferred(MERGED)
+        groups.append([merged(own) if is_large else own for own in takers.values()])
     if sum(math.prod(map(len, group)) for group in groups) > MAX_RULES:
         raise LimitError(
-            f"the commands that share actions combine into over {MAX_RULES:,} rules. "
-            "Merge the commands of an action within each module, with conditional expressions."
+            f"the commands that share actions combine into over {MAX_RULES:,} rules. Where only "
+            "one of a module's commands can be enabled, show it in their guards, as x=0 and x>0 do."
         )
     for group in groups:  # each command is in as many rules as the other modules have ways
         ways = math.prod(map(len, group))

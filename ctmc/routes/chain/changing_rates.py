@@ -38,13 +38,6 @@ _ROUGH = 1e-3
 _FIRST_HORIZON = 1e-3  # of the shortest stay
 
 
-def chain_at(chain: Chain, times: Times) -> Chain:
-    """The chain of the phase that holds at the first of `times`."""
-    if times is None:
-        raise MeasureError("each phase has its own rates. Give the time at which you want them.")
-    return Timeline(chain).stretch_at(as_written(times[0])).chain
-
-
 class InhomogeneousProcess(StateProcess):
     """Where the timeline repeats, the long run is the mean over a period."""
 

@@ -75,7 +75,7 @@ def restarted(
     leaks = (rates @ (~inside).astype(float))[visited]
     rate = np.abs(exit_rates(rates)).max()
     restarts = initial[visited] / initial[inside].sum() * rate
-    return visited, rate, with_extra_state(restricted(rates, visited), restarts, leaks)
+    return visited, rate, with_extra_state(rates, restarts, leaks, visited)
 
 
 def expected_total(rates: csr_array, inside: np.ndarray, gains: np.ndarray) -> Solution:

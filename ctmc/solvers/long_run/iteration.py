@@ -7,7 +7,7 @@ iterates run from different starts, one on each core, and they must agree in eve
 from functools import partial
 
 import numpy as np
-from scipy.sparse import csgraph, csr_array
+from scipy.sparse import csr_array
 
 from ctmc.errors import AccuracyError
 from ctmc.jit import concurrently, kernel
@@ -18,7 +18,7 @@ from ctmc.solvers.long_run.acceleration import NEGLIGIBLE, UNIT, Iterate, gap_be
 from ctmc.solvers.long_run.dense_elimination import DENSE_STATES, eliminate_dense
 from ctmc.solvers.long_run.sweeps import balance_of, sweep
 from ctmc.solvers.solution import EPSILON, Solution
-from ctmc.solvers.structure import exit_rates, off_diagonal
+from ctmc.solvers.structure import exit_rates, graph_search, off_diagonal
 
 _TARGET = 2e-10  # a fifth of the tolerance
 _SWEEPS_PER_STEP = 4
@@ -75,9 +75,10 @@ class Iteration:
                     floor = len(weights) * NEGLIGIBLE * _TARGET
                     error = max(3 * self.errors[-1], _TARGET)
                     return Solution(weights / weights.real.max(), method, error, floor)
-                hopeless = self._sweeps_to_go(step) > most_sweeps - self.sweeps
+                to_go = self._sweeps_to_go(step)
+                hopeless = to_go > most_sweeps - self.sweeps
                 stalled = self.errors[-1] > _STALLED * step
-                sluggish = hopeless or stalled or self.sweeps > _MANY_SWEEPS
+                sluggish = hopeless or stalled or min(self.sweeps, to_go) > _MANY_SWEEPS
                 if not (sluggish and self._find_parts()) and hopeless:
                     break
         return None
@@ -143,7 +144,7 @@ def _nearly_separate_parts(rates: csr_array) -> np.ndarray | None:
     for threshold in _SLOW_SHARES:
         strong = csr_array((shares > threshold, rates.indices, rates.indptr), copy=True)
         strong.eliminate_zeros()
-        count, parts = csgraph.connected_components(strong, connection="weak")
+        count, parts = graph_search().connected_components(strong, connection="weak")
         if count <= DENSE_STATES:
             return parts if count > 1 else None
     return None

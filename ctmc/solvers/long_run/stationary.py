@@ -37,7 +37,7 @@ class _Irreducible:
 
     def __init__(self, rates: csr_array) -> None:
         self.rates, self.size = rates, rates.shape[0]
-        self.sweep_cost = rates.nnz + 4 * self.size
+        self.sweep_cost = 2 * costs.step_cost(rates) + 5 * self.size
         self.trapped = False
         self.refusal = (
             f"the chain's {self.size:,} states are too interlinked to eliminate, and "
@@ -84,7 +84,7 @@ class _Irreducible:
         return found
 
     def frontal_cost(self) -> float:
-        if self.size <= DENSE_STATES:  # not worth loading Numba to find out
+        if self.size <= DENSE_STATES:  # not worth loading kernels to find out
             return self.sweep_cost
         from ctmc.solvers.long_run.dissection import rough_work
 

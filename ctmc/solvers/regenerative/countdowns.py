@@ -118,7 +118,7 @@ def _of_batch(rates: csr_array, sources: np.ndarray) -> Countdowns:
     products = (1 + len(sources) / size) * (math.log2(1 + jumps) + 2)
     squaring = size**3 * products / costs.DENSE_MULTIPLICATIONS_PER_VISIT
     one_start = 2 * (jumps + _SPARE_JUMPS) * (rates.nnz + 2 * size) + _VISITS_PER_CALL
-    stepping = len(sources) * one_start + costs.LOADING_NUMBA
+    stepping = len(sources) * one_start + costs.LOADING_KERNELS
     offers = []
     if size <= MOST_SQUARED_STATES:
         offers.append(Offer("matrix exponential", squaring, lambda _: _squared(rates, sources)))

@@ -1,6 +1,7 @@
 """The state of a chain at given times: by whichever method costs least."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -21,6 +22,10 @@ if TYPE_CHECKING:
 
 MOST_SQUARED_STATES = 6000  # 288 MB a matrix
 _TAYLOR_VISITS = 40.0  # for each start and transition: about 20 terms, each read and written
+_MOMENTUM = "uniformisation with momentum"
+_JUMPS_FOR_MOMENTUM = 1000  # with fewer, the tail of the series is most of it
+_TRY_AT_SETTLING = 0.2  # of the cost with momentum, as plain steps give up by then
+_SOONER = 0.99  # momentum goes before plain steps, since it soon shows if it fails
 _STIFF_JUMPS = 20_000  # with fewer, it does not pay even to look at the cost of factorising
 _OCCUPIED_SHARE = 0.25  # only part of a large chain carries mass, and it may settle early
 _STAYS_TO_SETTLE = 25  # exp(-25) is the accuracy wanted
@@ -108,13 +113,15 @@ class _Question:
     def offers(self, times: np.ndarray) -> list[Offer[Solution]]:
         """Of two offers at one cost, the earlier is tried first."""
         squaring = self.squaring_cost(float(times.max()))
-        loading = costs.LOADING_NUMBA if squaring < costs.LOADING_NUMBA else 0
+        loading = costs.LOADING_KERNELS if squaring < costs.LOADING_KERNELS else 0
         # Stepping goes before squaring even if it looks dearer, as the chain may settle.
         stepping = min(_OCCUPIED_SHARE * self.stepping_cost(float(times.max())), squaring)
+        hastened = math.inf if loading else self.hastened_cost(times)
         implicit = math.inf if loading else self.implicit_cost(times)
         settling = self.settling_cost(times, implicit)
         return [
             Offer("uniformisation", loading + stepping, partial(self.step, times, squaring)),
+            Offer(_MOMENTUM, hastened, partial(self.hasten, times)),
             Offer("matrix exponential", squaring, partial(self.square, times)),
             Offer("implicit Krylov", implicit, partial(self.project, times)),
             Offer("uniformisation", settling, partial(self.settle, times, implicit)),
@@ -140,7 +147,7 @@ class _Question:
         return Solution(found.values[None], found.method, found.error)
 
     def stepping_cost(self, horizon: float) -> float:
-        return float(self.exits.max()) * horizon * (self.rates.nnz + 2 * len(self.start))
+        return float(self.exits.max()) * horizon * costs.step_cost(self.rates)
 
     def step(self, times: np.ndarray, squaring: float, budget: float) -> Solution:
         """The next offer may decline, so the budget is at least that of squaring, which won't."""
@@ -158,15 +165,45 @@ class _Question:
             self.rates, self.start, times, self.rewards, self.accumulate, budget
         )
 
+    def hastened_cost(self, times: np.ndarray) -> float:
+        """Infinite if momentum cannot serve, or would save too little."""
+        jumps = float(self.exits.max()) * float(times.max())
+        is_long = jumps > _JUMPS_FOR_MOMENTUM or (is_preferred(_MOMENTUM) and jumps > 1)
+        if self.rewards is None or self.rates.dtype.kind == "c" or not is_long:
+            return math.inf
+        from ctmc.solvers.transient import momentum
+
+        cost = momentum.steps_for(jumps) * costs.step_cost(self.rates)
+        is_in_reach = jumps < momentum.MOST_JUMPS and cost < costs.MOST_STEPPING
+        plain = _OCCUPIED_SHARE * self.stepping_cost(float(times.max()))
+        return min(cost, _SOONER * plain) if is_in_reach else math.inf
+
+    def hasten(self, times: np.ndarray, budget: float) -> Solution:
+        """Only plain steps can stop early, so they get a try if they might settle well before."""
+        if self.rewards is None or (cost := self.hastened_cost(times)) == math.inf:
+            raise Declined
+        if self.least_settling < _TRY_AT_SETTLING * cost and not is_preferred(_MOMENTUM):
+            with suppress(Declined):
+                return self.step(times, 0, cost)
+        from ctmc.solvers.transient.uniformisation import expected_rewards
+
+        question = self.rates, self.start, times, self.rewards, self.accumulate
+        return expected_rewards(*question, budget, hastens=True)
+
+    @cached_property
+    def least_settling(self) -> float:
+        # The slowest state of all may be where the chain starts, and stays.
+        exits = self.exits[self.exits > 0]
+        slow = float(np.partition(exits, 1)[1] if len(exits) > 1 else exits[0])
+        return self.stepping_cost(_STAYS_TO_SETTLE / slow)
+
     def settling_cost(self, times: np.ndarray, implicit: float) -> float:
         """A curve costs stepping no more than its last point. So it is stepped first, unless a
         state is left too slowly for the chain to settle in time."""
         is_curve = times[times > 0].min() < times.max() / _CURVE_SPAN
         if not (is_curve and self.may_settle and implicit < math.inf):
             return math.inf
-        # The slowest state of all may be where the chain starts, and stays.
-        slow = float(np.sort(self.exits[self.exits > 0])[:2].max())
-        cost = self.stepping_cost(_STAYS_TO_SETTLE / slow) / _CURVE_PENALTY
+        cost = self.least_settling / _CURVE_PENALTY
         return cost if cost < implicit else math.inf
 
     def settle(self, times: np.ndarray, implicit: float, budget: float) -> Solution:

@@ -18,19 +18,28 @@ def reduced(
         return rates, initial, rewards
     found = reachable(rates, initial != 0)
     ends = _constant_classes(np.where(found, classes, -1), rewards)
-    kinds, kind_of = np.unique(rewards[ends], axis=0, return_inverse=True)
-    if len(kinds) > _MOST_SINKS:
+    kinds, kind_of = _distinct_rows(rewards[ends])
+    if not 0 < len(kinds) <= _MOST_SINKS:
         return restricted(rates, found), initial[found], rewards[found]
     live = found.copy()
     live[ends] = False
-    smaller, start = restricted(rates, live), initial[live]
+    smaller, start, kept = rates, initial[live], live
     for kind in range(len(kinds)):
         members = np.zeros(len(live))
-        members[ends[kind_of.ravel() == kind]] = 1
+        members[ends[kind_of == kind]] = 1
         into = np.append((rates @ members)[live], np.zeros(kind))
-        smaller = with_extra_state(smaller, np.zeros(len(into)), into)
-        start = np.append(start, initial @ members)
+        smaller = with_extra_state(smaller, np.zeros(len(into)), into, kept)
+        start, kept = np.append(start, initial @ members), np.ones(len(into) + 1, dtype=bool)
     return smaller, start, np.vstack([rewards[live], kinds])
+
+
+def _distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """They and the number of each row's, but no more than one past the most that are of use."""
+    kinds, kind_of = list[np.ndarray](), np.full(len(rows), -1)
+    while len(kinds) <= _MOST_SINKS and (kind_of < 0).any():
+        kinds.append(rows[kind_of.argmin()])
+        kind_of[(rows == kinds[-1]).all(axis=1)] = len(kinds) - 1
+    return np.array(kinds), kind_of
 
 
 def _constant_classes(classes: np.ndarray, rewards: np.ndarray) -> np.ndarray:

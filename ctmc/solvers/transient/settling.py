@@ -8,7 +8,7 @@ from ctmc.errors import AccuracyError
 from ctmc.solvers.long_run.limiting import limit_distribution
 from ctmc.solvers.long_run.stationary import stationary_weights
 from ctmc.solvers.solution import EPSILON
-from ctmc.solvers.structure import reachable, reaching, restricted, with_extra_state
+from ctmc.solvers.structure import reachable, reaching, with_extra_state
 from ctmc.solvers.transient.stepping import MOST_STEPS, UNIT, Walk
 
 _SETTLED = 1e-10  # a tenth of the tolerance
@@ -108,8 +108,8 @@ class Watch:
         chain, mass = self._chain, self._walk.mass
         escapes = (chain.rates @ ~inside)[inside]
         restarts = mass[inside] * (chain.rate / mass[inside].sum())
-        among = restricted(chain.rates, inside)
-        cycle = stationary_weights(with_extra_state(among, restarts, chain.leaks[inside] + escapes))
+        leaving = chain.leaks[inside] + escapes
+        cycle = stationary_weights(with_extra_state(chain.rates, restarts, leaving, inside))
         shape = np.zeros_like(mass)
         with np.errstate(under="ignore"):
             shape[inside] = cycle.values[:-1] * (mass.sum() / cycle.values[:-1].sum())

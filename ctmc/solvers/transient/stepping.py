@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from ctmc.jit import cores, inlined_kernel, kernel
 from ctmc.jit.lanes import LANES, padded
-from ctmc.jit.primitives import lanes_at, no_lanes, put_lanes
+from ctmc.jit.primitives import below_zero, lanes_at, no_lanes, put_lanes
 from ctmc.jit.teams import Member, as_team, meet
 from ctmc.solvers.bands import Bands, bands_of, block_product, columns_read
 from ctmc.solvers.lens import Lens
@@ -55,6 +55,9 @@ class Walk:
 
     `lost` is all that has been dropped. Both are sizes as `lens` sees them. `work` counts the
     diagonals and blocks that have been multiplied.
+
+    With a `momentum` g, the next vector is 1 + g times the jump, less g times the last but one: see
+    `momentum`. Its negative part is then watched, as one more probe.
     """
 
     def __init__(
@@ -64,8 +67,10 @@ class Walk:
         probes: np.ndarray,
         threshold: float,
         lens: Lens,
+        momentum: float = 0.0,
     ) -> None:
         self.chain, self.threshold, self.lens = chain, threshold, lens
+        self._momentum = momentum
         self._size, kind = len(initial), chain.rates.dtype
         self._vectors = padded(self._size, kind), padded(self._size, kind)
         self._vectors[0][: self._size] = initial * UNIT
@@ -91,15 +96,19 @@ class Walk:
         """Before each of `count` jumps: the product with each of the probes; the mass lost."""
         blocks, probes = int(self._window[_HIGH] - self._window[_LOW]) // LANES, self._probes
         members = min(cores(), blocks // _LEAST_SHARE) if blocks * count > _LEAST_CALL else 1
-        seen = np.zeros((max(members, 1), count, len(probes)), dtype=probes.dtype)
-        sums = np.zeros((len(seen), (len(probes) + 2) * LANES), dtype=probes.dtype)
-        lost = np.full(count + 1, self.lost)
+        seen = np.zeros((max(members, 1), count, len(probes) + 1), dtype=probes.dtype)
+        sums = np.zeros((len(seen), (len(probes) + 3) * LANES), dtype=probes.dtype)
+        lost, momentum = np.full(count + 1, self.lost), self._momentum
+        factors = np.repeat([1 + momentum, -momentum], LANES).astype(probes.dtype)
+        if momentum and not self.steps:  # the first vector counts half
+            assert count == 1
+            factors[:LANES] /= 2
         vectors = self._vectors[:: 1 - 2 * (self.steps % 2)]
         limits = self.threshold * UNIT, 1 / self.lens.nudge
-        steps = partial(_advance, self.chain.jumps, vectors, self._window, limits, probes)
+        steps = partial(_advance, self.chain.jumps, factors, vectors, self._window, limits, probes)
         self.work += as_team(len(seen), partial(steps, sums, seen, lost))
         self.steps, self.lost = self.steps + count, lost[-1]
-        return seen.sum(axis=0), lost[1:]
+        return seen.sum(axis=0)[:, : len(probes) + bool(momentum)], lost[1:]
 
 
 @inlined_kernel
@@ -111,22 +120,28 @@ def _size(mass: complex, magnification: float) -> float:
 @inlined_kernel
 def _jump(
     jumps: _Jumps,
+    factors: np.ndarray,
     old: np.ndarray,
     new: np.ndarray,
     blocks: tuple[int, int],
     probes: np.ndarray,
     sums: np.ndarray,
 ) -> None:
+    onward, back, negative = lanes_at(factors, 0), lanes_at(factors, LANES), no_lanes(old)
     for first in range(blocks[0], blocks[1], _CHUNK):
         stop = min(first + _CHUNK, blocks[1])
         for block in range(first, stop):
             staying = lanes_at(jumps.stays, block * LANES) * lanes_at(old, block * LANES)
-            put_lanes(new, block * LANES, block_product(jumps.moves, block, old) + staying)
+            jumped = block_product(jumps.moves, block, old) + staying
+            mass = onward * jumped + back * lanes_at(new, block * LANES)
+            put_lanes(new, block * LANES, mass)
+            negative = negative + below_zero(mass)
         for row in range(len(probes)):
             probe, total = probes[row], no_lanes(old)
             for block in range(first, stop):
                 total = total + lanes_at(probe, block * LANES) * lanes_at(old, block * LANES)
             put_lanes(sums, row * LANES, lanes_at(sums, row * LANES) + total)
+    put_lanes(sums, len(probes) * LANES, negative)
 
 
 @inlined_kernel
@@ -147,6 +162,7 @@ def _trimmed(
 @kernel
 def _advance(
     jumps: _Jumps,
+    factors: np.ndarray,
     vectors: tuple[np.ndarray, np.ndarray],
     window: np.ndarray,
     limits: tuple[float, float],
@@ -159,21 +175,21 @@ def _advance(
     """The members share the blocks of each step, and the first then trims the result."""
     (old, new), sums, work = vectors, all_sums[member.place], 0
     for step in range(seen.shape[1]):
-        low, high, first, stop = window[_LOW], window[_HIGH], 0, 0
+        low, high, first, stop = window[_LOW], window[_HIGH], len(jumps.firsts), 0
         if low < high:
             first, stop = jumps.firsts[low // LANES], jumps.stops[(high - 1) // LANES]
+        if window[_STALE_LOW] < window[_STALE_HIGH]:
+            first = min(first, window[_STALE_LOW] // LANES)
+            stop = max(stop, (window[_STALE_HIGH] - 1) // LANES + 1)
+        first = min(first, stop)
         begin = first + (stop - first) * member.place // member.team_size
         end = first + (stop - first) * (member.place + 1) // member.team_size
-        _jump(jumps, old, new, (begin, end), probes, sums)
-        for place in range(len(probes) * LANES):
+        _jump(jumps, factors, old, new, (begin, end), probes, sums)
+        for place in range(seen.shape[2] * LANES):
             seen[member.place, step, place // LANES] += sums[place]
             sums[place] = 0
         meet(member)
         if member.place == 0:
-            for state in range(window[_STALE_LOW], min(first * LANES, window[_STALE_HIGH])):
-                new[state] = 0
-            for state in range(max(stop * LANES, window[_STALE_LOW]), window[_STALE_HIGH]):
-                new[state] = 0
             window[_STALE_LOW], window[_STALE_HIGH] = low, high
             window[_LOW], window[_HIGH], dropped = _trimmed(
                 new, first * LANES, stop * LANES, limits

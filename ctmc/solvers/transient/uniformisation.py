@@ -9,10 +9,11 @@ from scipy.sparse import csr_array
 
 from ctmc.planning import Declined
 from ctmc.progress import task
+from ctmc.solvers.costs import step_cost
 from ctmc.solvers.lens import Lens
 from ctmc.solvers.solution import EPSILON, SMALLEST, Solution
 from ctmc.solvers.structure import restricted
-from ctmc.solvers.transient import poisson
+from ctmc.solvers.transient import momentum, poisson
 from ctmc.solvers.transient.poisson_average import mix
 from ctmc.solvers.transient.settling import Settled, Watch
 from ctmc.solvers.transient.stepping import MOST_STEPS, UNIT, Uniformised, Walk
@@ -37,8 +38,9 @@ def expected_rewards(
     rewards: np.ndarray,
     accumulate: bool,
     budget: float,
+    hastens: bool = False,
 ) -> Solution:
-    """See `transient_values`. `budget` limits the visits to transitions."""
+    """See `transient_values`. `budget` limits the work, unless it `hastens` by momentum."""
     live = np.diff(rates.indptr) > 0
     # Absorbing states are never stepped through: what flows into them is summed instead.
     chain = Uniformised(restricted(rates, live), (rates @ ~live)[live])
@@ -50,12 +52,15 @@ def expected_rewards(
     errors, floors = np.zeros(values.shape), np.zeros(values.shape)
     pending, threshold = np.arange(len(times)), _FIRST_THRESHOLD
     lens = Lens.of(rates.data, initial, rewards)
+    hastened = momentum.Hastened(chain, initial[live], probes, rewards.real.max(axis=0))
     while len(pending):
-        walk = Walk(chain, initial[live], probes, threshold, lens)
         when = times[pending]
-        values[pending], errors[pending], lost = _one_pass(
-            walk, probes, absorbed, when, accumulate, budget
-        )
+        if hastens:
+            found = hastened.one_pass(threshold, absorbed, when, accumulate)
+        else:
+            walk = Walk(chain, initial[live], probes, threshold, lens)
+            found = _one_pass(walk, probes, absorbed, when, accumulate, budget)
+        values[pending], errors[pending], lost = found
         lost = lost * (when if accumulate else 1)
         floors[pending] = np.outer(lost, rewards.real.max(axis=0))
         margins = _margins(_TRUNCATION * values[pending].real, floors[pending])
@@ -68,7 +73,7 @@ def expected_rewards(
         # With nothing found yet there is no scale to go by: double the number of digits.
         ratio = margins.min() or threshold
         threshold = max(threshold * ratio / _THRESHOLD_MARGIN, _LEAST_THRESHOLD)
-    return Solution(values, METHOD, errors, floors)
+    return Solution(values, momentum.METHOD if hastens else METHOD, errors, floors)
 
 
 def _margins(wanted: np.ndarray, floors: np.ndarray) -> np.ndarray:
@@ -211,7 +216,7 @@ def whole_vectors(
         raise Declined
     needed = poisson.last_term(means.max(), _LEAST_THRESHOLD) + 1
     affordable = min(
-        MOST_STEPS // 10, int(budget / (rates.nnz + 4 * len(start) + _VISITS_PER_CALL))
+        MOST_STEPS // 10, int(budget / (step_cost(rates) + 2 * len(start) + _VISITS_PER_CALL))
     )
     if needed > affordable:
         affordable = int(_SHARE_FOR_SETTLING * affordable)
