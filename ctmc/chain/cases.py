@@ -22,6 +22,10 @@ class Cases:
     events: np.ndarray
     sources: np.ndarray
 
+    def spread(self, by_case: np.ndarray) -> np.ndarray:
+        """By transition, along the last axis. Unlike `take`, this makes no wide copy of `of`."""
+        return np.ascontiguousarray(by_case[..., self.of]) if by_case.ndim > 1 else by_case[self.of]
+
     def by_event(self, events: Sequence[int]) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """Each of the `events`, with its cases and their states."""
         for event in events:

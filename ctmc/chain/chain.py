@@ -30,6 +30,7 @@ class Chain:
         self.events = blueprint.events
         self._timed = TIME not in blueprint.variable_names and TIME not in scope.definitions
         self._jumps: dict[str, csr_array] = {}
+        self._has_no_rate_of_0 = False  # as far as is known
 
     def in_phase(self, phase: Phase) -> "Chain":
         down = self.blueprint.down if phase.down is None else phase.down
@@ -56,9 +57,8 @@ class Chain:
         everything = np.ones(self.size, dtype=bool)
         if isinstance(self.blueprint.dynamics, Graph) or not self.homogeneous:
             return everything
-        if self._by_case.all():
+        if self._has_no_rate_of_0 or (weights := self._own_weights(None)).all():
             return everything
-        weights = self._own_weights(None)
         return reachable(rate_matrix(weights, self.space.targets, self.space.indptr), self.initial)
 
     @property
@@ -120,21 +120,18 @@ class Chain:
         return weights
 
     def _own_weights(self, time: Any) -> np.ndarray:
-        by_case = self._by_case if time is None else self._case_weights(time)
-        return by_case.take(self._cases.of, axis=-1, mode="clip")  # which is the quickest mode
-
-    @cached_property
-    def _by_case(self) -> np.ndarray:
-        return self._case_weights(None)
-
-    def _case_weights(self, time: Any) -> np.ndarray:
         when: Any = None if time is None else np.asarray(time, dtype=float)[..., None]
-        weights = self._constant_weights[self._cases.events] + np.zeros(np.shape(when))
-        for event, cases, sources in self._cases.by_event(self._inconstant_events):
-            weights[..., cases] = self._evaluate(self.events[event].weight, sources, when)
-        return weights
+        cases = self._kept_cases if self.varies else self._cases()
+        weights = self._constant_weights[cases.events] + np.zeros(np.shape(when))
+        for event, own, sources in cases.by_event(self._inconstant_events):
+            weights[..., own] = self._evaluate(self.events[event].weight, sources, when)
+        self._has_no_rate_of_0 = time is None and bool(weights.all())
+        return cases.spread(weights)
 
     @cached_property
+    def _kept_cases(self) -> Cases:
+        return self._cases()
+
     def _cases(self) -> Cases:
         if not self._inconstant_events:
             return Cases(self.space.events, np.arange(len(self.events)), np.empty(0, int))
@@ -229,14 +226,15 @@ class Chain:
     def _paid(self, reward: Reward, paying: list[int], time: float | None) -> np.ndarray:
         """Each transition's weight times its amount, if it is of one of the events `paying`."""
         amounts = {each: reward.transitions[self.events[each].name] for each in paying}
-        reads = [e.weight.names | amounts.get(p, ONE).names for p, e in enumerate(self.events)]
-        is_same = self._inconstant_events and not any(each.names for each in amounts.values())
-        cases = self._cases if is_same else cases_of(self.space, reads)
+        reads = [frozenset[str]()] * len(self.events)
+        for position, amount in amounts.items():
+            reads[position] = amount.names | self.events[position].weight.names
+        cases = cases_of(self.space, reads)
         paid = np.zeros(len(cases.events), dtype=self._constant_weights.dtype)
         for position, own, sources in cases.by_event(paying):
             weights = self._evaluate(self.events[position].weight, sources, time)
             paid[own] = self._evaluate(amounts[position], sources, time) * weights
-        return paid.take(cases.of, mode="clip")
+        return cases.spread(paid)
 
     @cached_property
     def _inconstant_events(self) -> list[int]:

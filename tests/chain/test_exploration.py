@@ -1,17 +1,19 @@
 import math
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import ctmc
 from ctmc.chain import space
+from ctmc.chain.exploration import compiled as search
 from ctmc.chain.exploration.compiled import explore_compiled
 from ctmc.chain.exploration.levels import explore_levels
-from ctmc.chain.exploration.program import program_of
+from ctmc.chain.exploration.program import SORTED_FROM, program_of
 from ctmc.model.model import compiled
 from ctmc.planning import preferring
-from tests.oracles import close
+from tests.oracles import close, independent_units
 
 GUARDS = [
     "true",
@@ -85,6 +87,33 @@ def test_both_explorers_agree_with_a_plain_search(rules):
         assert list(space.StateNames(program(model), found.keys)) == [
             "x={x}, y={y}, z={z}".format(**s) for s in states
         ]
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+@pytest.mark.parametrize("widest", [3, 10**7])
+def test_wide_levels_are_shared_by_threads_and_numbered_alike(threads, widest, monkeypatch):
+    for name, value in {"cores": lambda: threads, "_LEAST_SHARE": 40, "_BASKET": 700}.items():
+        monkeypatch.setattr(search, name, value)
+    model = ctmc.Model()
+    for k in range(7):
+        model.variable(f"v{k}", min=-1, max=widest if k % 2 else 2)
+        model.rule(when=f"v{k} < 2", rate=1, set={f"v{k}": f"v{k} + 1"})
+        for limit in range(10):  # which makes more rules than a word has bits
+            model.rule(when=f"v{k} == 2 and v{(k + 1) % 7} > {limit}", rate=1, set={f"v{k}": -1})
+        model.rule(when=f"v{k} + v0 == 3", rate=1, set={f"v{k}": f"v{(k + 2) % 7}"})
+    plain, found = explore_levels(program(model), math.inf), explore_compiled(program(model))
+    assert len(plain.keys) > 2 * SORTED_FROM
+    assert all(map(np.array_equal, plain, found))
+
+
+def test_a_fault_in_a_shared_level_names_its_state(monkeypatch):
+    monkeypatch.setattr(search, "_LEAST_SHARE", 5)
+    model = independent_units([(1, 1)] * 10, "FAILED > 9").variable("n", max=0)
+    model.rule(
+        "spill", when=" and ".join(f"x{k}" for k in range(5, 10)), rate=1, set={"n": "n + 1"}
+    )
+    with pytest.raises(ctmc.ModelError, match="'spill': in state 'x0=0, .* x4=0, x5=1, .* sets n"):
+        explore_compiled(program(model))
 
 
 def test_states_wider_than_one_word():

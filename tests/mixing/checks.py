@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 
 import ctmc
+from ctmc.queries.reach import WITHIN_REACH
 from tests.mixing.case import AT_TIMES, DEFAULT, FRACTILE, LONG_RUN, Question
 from tests.mixing.draft import SWEEP_POINTS
 from tests.mixing.plain_course import OutOfReach
@@ -29,6 +30,17 @@ def check_measures(case, way, questions):
         with case.asking(question, way, question):
             model = model or case.model()
             _check_measure(case, model, question, way)
+
+
+def check_queries(case):
+    """The chance of a first failure by several times, as properties."""
+    question = Question("unreliability", case.draft.times)
+    with case.asking("properties", WITHIN_REACH, question) as label:
+        expected = [case.plain.value("unreliability", time) for time in question.times]
+        results = ctmc.query(case.model(), *(f'P=? [ F<={t} "down" ]' for t in question.times))
+        for result, right in zip(results, expected, strict=True):
+            if not _agree(result.value, right, min(result.error + ALLOWANCE, TOLERANCE)):
+                _note(case, f"{result.measure}, {label}", result.value, right, result.error)
 
 
 def check_round_trip(case, questions):

@@ -16,7 +16,13 @@ import pytest
 from ctmc import planning
 from tests.mixing.approximate import TOLERANCES, check_approximately
 from tests.mixing.case import DEFAULT, EXCEEDS, FRACTILE, Question, case_of
-from tests.mixing.checks import check_measures, check_round_trip, check_slopes, check_sweeps
+from tests.mixing.checks import (
+    check_measures,
+    check_queries,
+    check_round_trip,
+    check_slopes,
+    check_sweeps,
+)
 from tests.mixing.covering import QUICK_SEEDS, missing
 
 SEEDS = QUICK_SEEDS
@@ -57,6 +63,14 @@ def is_transient(case, question):
     return question.is_transient and is_cheap and not case.draft.is_brisk
 
 
+def is_not_marched(case, question):
+    return is_stationary(case, question) or is_transient(case, question)
+
+
+def has_rules(case, question):
+    return "transitions" not in case.content and is_not_marched(case, question)
+
+
 def is_explored(case, question):
     return "transitions" not in case.content and question.measure in EXPLORED_FOR
 
@@ -72,12 +86,16 @@ WAYS = {
     "Gauss-Seidel": is_stationary,
     "matrix exponential": is_transient,
     "uniformisation": is_transient,
+    "uniformisation with momentum": is_transient,
     "implicit Krylov": is_transient,
     "counting steps inside": is_down_time,
     "counting steps outside": is_down_time,
     "compiled explorer": is_explored,
+    "merged cases": has_rules,
+    "compiled structure": is_not_marched,
 }
 WAYS_TO_SWEEP = ("batch",)
+NOT_OFFERS = ("merged cases", "compiled structure")  # these are chosen by size alone
 NOT_NAMED_IN_RESULTS = (
     "whole chain",
     "compiled explorer",
@@ -120,6 +138,14 @@ def test_each_way_equals_the_plain_solve(seed, tmp_path):
     ways = [way for way in WAYS if any(WAYS[way](case, q) for q in case.questions)]
     for way in case.some(ways, WAYS_WITH_T) if case.has_t else ways:
         check_way(case, way)
+    settle(case)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_queries_asked_together_of_the_states_within_reach(seed, tmp_path):
+    case = case_of(seed, tmp_path)
+    if case.is_constant:
+        check_queries(case)
     settle(case)
 
 
@@ -190,7 +216,7 @@ def accepted_offers(monkeypatch):
     return names
 
 
-@pytest.mark.parametrize("way", [*WAYS, *WAYS_TO_SWEEP])
+@pytest.mark.parametrize("way", [way for way in (*WAYS, *WAYS_TO_SWEEP) if way not in NOT_OFFERS])
 def test_a_forced_way_is_really_used(way, tmp_path, accepted_offers):
     """A way that always declined, or whose name had changed, would pass the other tests."""
     cases = (case_of(seed, tmp_path) for seed in QUICK_SEEDS)
@@ -199,3 +225,16 @@ def test_a_forced_way_is_really_used(way, tmp_path, accepted_offers):
         if way in (accepted_offers if way in NOT_NAMED_IN_RESULTS else case.methods):
             return
     pytest.fail(f"no model of the quick run was solved by {way}")
+
+
+@pytest.mark.parametrize(
+    ("way", "function"),
+    [
+        ("merged cases", "ctmc.chain.exploration.merging.merged"),
+        ("compiled structure", "ctmc.solvers.large_structure.plain_classes"),
+    ],
+)
+def test_a_way_for_large_chains_is_really_used(way, function, tmp_path, monkeypatch):
+    monkeypatch.setattr(function, lambda *_: 1 / 0)
+    cases = (case for seed in QUICK_SEEDS if (case := case_of(seed, tmp_path)).is_constant)
+    assert any(check_way(case, way) or "ZeroDivision" in str(case.faults) for case in cases)

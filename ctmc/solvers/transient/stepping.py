@@ -33,6 +33,14 @@ class _Jumps(NamedTuple):
     stops: np.ndarray
 
 
+class Tally(NamedTuple):
+    """Before step k, the mass times `shares[k, row]` is added to each row of the totals. Those are
+    as long as a `padded` vector."""
+
+    shares: np.ndarray
+    totals: np.ndarray
+
+
 class Uniformised:
     """The chain `rates`, which also loses mass at the rates `leaks`, seen at a Poisson clock."""
 
@@ -92,8 +100,9 @@ class Walk:
     def span(self) -> slice:
         return slice(self._window[_LOW], self._window[_HIGH])
 
-    def advance(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+    def advance(self, count: int, tally: Tally | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Before each of `count` jumps: the product with each of the probes; the mass lost."""
+        tally = tally or Tally(np.zeros((count, 0)), self._probes[:0])
         blocks, probes = int(self._window[_HIGH] - self._window[_LOW]) // LANES, self._probes
         members = min(cores(), blocks // _LEAST_SHARE) if blocks * count > _LEAST_CALL else 1
         seen = np.zeros((max(members, 1), count, len(probes) + 1), dtype=probes.dtype)
@@ -106,7 +115,7 @@ class Walk:
         vectors = self._vectors[:: 1 - 2 * (self.steps % 2)]
         limits = self.threshold * UNIT, 1 / self.lens.nudge
         steps = partial(_advance, self.chain.jumps, factors, vectors, self._window, limits, probes)
-        self.work += as_team(len(seen), partial(steps, sums, seen, lost))
+        self.work += as_team(len(seen), partial(steps, tally, sums, seen, lost))
         self.steps, self.lost = self.steps + count, lost[-1]
         return seen.sum(axis=0)[:, : len(probes) + bool(momentum)], lost[1:]
 
@@ -167,6 +176,7 @@ def _advance(
     window: np.ndarray,
     limits: tuple[float, float],
     probes: np.ndarray,
+    tally: Tally,
     all_sums: np.ndarray,
     seen: np.ndarray,
     lost: np.ndarray,
@@ -185,6 +195,11 @@ def _advance(
         begin = first + (stop - first) * member.place // member.team_size
         end = first + (stop - first) * (member.place + 1) // member.team_size
         _jump(jumps, factors, old, new, (begin, end), probes, sums)
+        for row in range(len(tally.totals)):
+            share, total = tally.shares[step, row], tally.totals[row]
+            for block in range(begin, end if share else begin):
+                for state in range(block * LANES, (block + 1) * LANES):
+                    total[np.uint64(state)] += share * old[np.uint64(state)]
         for place in range(seen.shape[2] * LANES):
             seen[member.place, step, place // LANES] += sums[place]
             sums[place] = 0

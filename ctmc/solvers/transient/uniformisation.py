@@ -7,6 +7,7 @@ whose answers it could disturb are solved again, with a threshold set by those a
 import numpy as np
 from scipy.sparse import csr_array
 
+from ctmc.jit.lanes import LANES, blocks_in
 from ctmc.planning import Declined
 from ctmc.progress import task
 from ctmc.solvers.costs import step_cost
@@ -16,7 +17,7 @@ from ctmc.solvers.structure import restricted
 from ctmc.solvers.transient import momentum, poisson
 from ctmc.solvers.transient.poisson_average import mix
 from ctmc.solvers.transient.settling import Settled, Watch
-from ctmc.solvers.transient.stepping import MOST_STEPS, UNIT, Uniformised, Walk
+from ctmc.solvers.transient.stepping import MOST_STEPS, UNIT, Tally, Uniformised, Walk
 
 METHOD = "uniformisation"
 _FIRST_THRESHOLD = 1e-24  # enough for answers down to about 1e-10 in one pass
@@ -27,7 +28,7 @@ _MOST_JUMPS = 1e290  # leaves room to add to a count, and to multiply it
 _WORK_PER_CALL = 1e8  # a tenth of a second between reports of progress
 _FIRST_LOOK = 64  # steps before the first look at whether the walk has settled
 _SHARE_FOR_SETTLING = 0.2  # of the budget, where the end is out of reach and only that can help
-_VISITS_PER_CALL = 5000  # what a step costs in Python, where each is a call
+_VISITS_PER_STEP = 500  # besides its transitions, to work out and keep its shares
 _SERIES_BELOW = 0.01  # six terms of the exponential's series are then exact
 
 
@@ -215,24 +216,23 @@ def whole_vectors(
     if accumulate and means.max() > _MOST_JUMPS / UNIT:  # the sums would overflow
         raise Declined
     needed = poisson.last_term(means.max(), _LEAST_THRESHOLD) + 1
-    affordable = min(
-        MOST_STEPS // 10, int(budget / (step_cost(rates) + 2 * len(start) + _VISITS_PER_CALL))
-    )
+    cost = step_cost(rates) + len(start) + _VISITS_PER_STEP
+    affordable = min(MOST_STEPS // 10, int(budget / cost))
     if needed > affordable:
         affordable = int(_SHARE_FOR_SETTLING * affordable)
         if backward:
             raise Declined
     count = min(needed, affordable)
     shares = np.array([_shares(mean, count, accumulate) for mean in means])
-    values = np.zeros((len(times), len(start)), dtype=rates.dtype)
+    totals = np.zeros((len(times), LANES * blocks_in(len(start))), dtype=rates.dtype)
+    values = totals[:, : len(start)]
     watch, check, settled = Watch(walk), _FIRST_LOOK, None
     with task("Stepping through time", count) as report, np.errstate(under="ignore"):
         while walk.steps < count and not settled:
-            for row in np.flatnonzero(shares[:, walk.steps]):
-                values[row, walk.span] += shares[row, walk.steps] * walk.mass[walk.span]
-            walk.advance(1)
+            stop = min(count, check, walk.steps + int(_WORK_PER_CALL / cost) + 1)
+            walk.advance(stop - walk.steps, Tally(shares[:, walk.steps : stop].T.copy(), totals))
+            report(walk.steps)
             if walk.steps == check:
-                report(walk.steps)
                 check = _next_look(check)
                 settled = None if backward else watch.settled(needed - walk.steps)
         if settled:
