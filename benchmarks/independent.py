@@ -25,25 +25,25 @@ def value_of(folder: str, case: dict[str, Any]) -> float:
         program, constants, stormpy.parse_properties(query, program)
     )
     model = stormpy.build_model(program, properties)
-    rates = _rates(model)
-    weights = _weights(model, query, rates)
-    if query.startswith("P"):  # reachability: the goal absorbs
-        rates = sparse.diags_array(1 - weights) @ rates
+    rates, start = _rates(model), np.eye(1, model.nr_states, model.initial_states[0])[0]
+    weights, time = _weights(model, query, rates), re.search(r"([IFC])<?=([\d.]+)", query)
     rates = (rates - sparse.diags_array(rates.diagonal())).tocsr()
     generator = (rates - sparse.diags_array(rates.sum(axis=1))).tocsr()
-    time = re.search(r"(?:I|F<)=(\d+)", query)
-    if time is None:
+    if time is None and "[F" not in query:
         return float(_stationary(generator) @ weights)
-    start = np.eye(1, len(weights), model.initial_states[0])[0]
-    if query.startswith("P"):
-        left = np.flatnonzero(weights == 0)
-        into_goal = sparse.csr_array((generator @ weights)[left, None])
-        lumped = sparse.block_array(
-            [[generator[left][:, left], into_goal], [None, sparse.csr_array((1, 1))]]
-        )
-        chances = _transient(lumped.tocsr(), np.append(start[left], 0), float(time[1]))
-        return chances[-1] if chances[-1] < 0.5 else 1 - chances[:-1].sum()
-    return float(_transient(generator, start, float(time[1])) @ weights)
+    if time is not None and time[1] != "F":
+        return float(_transient(generator, start, float(time[2]), time[1] == "C") @ weights)
+    left = np.flatnonzero(generator.diagonal())  # Storm has made the goal absorb
+    into_goal = sparse.csr_array((generator @ (generator.diagonal() == 0))[left, None])
+    again = sparse.csr_array(start[None, left] * (time is None))
+    lumped = sparse.block_array(
+        [[generator[left][:, left], into_goal], [again, sparse.csr_array([[-again.sum()]])]]
+    ).tocsr()
+    if time is None:  # a stay in the goal takes a time of 1, and then all starts anew
+        chances = _stationary(lumped)
+        return float(chances[:-1] @ weights[left] / chances[-1])
+    chances = _transient(lumped, np.append(start[left], 0), float(time[2]), False)
+    return chances[-1] if chances[-1] < 0.5 else 1 - chances[:-1].sum()
 
 
 def _rates(model: Any) -> sparse.csr_array:
@@ -58,6 +58,8 @@ def _rates(model: Any) -> sparse.csr_array:
 
 
 def _weights(model: Any, query: str, rates: sparse.csr_array) -> np.ndarray:
+    if query.startswith("P"):
+        return np.zeros(model.nr_states)
     name = re.findall(r'"(\w+)"', query)[0]
     if query.startswith("R"):
         reward = model.reward_models[name]
@@ -66,7 +68,7 @@ def _weights(model: Any, query: str, rates: sparse.csr_array) -> np.ndarray:
         return np.array(reward.state_action_rewards) * rates.sum(axis=1)
     marked = np.zeros(model.nr_states)
     marked[list(model.labeling.get_states(name))] = 1
-    return 1 - marked if "!" in query else marked
+    return marked
 
 
 def _stationary(generator: sparse.csr_array) -> np.ndarray:
@@ -98,14 +100,17 @@ def _stationary(generator: sparse.csr_array) -> np.ndarray:
     raise RuntimeError("the independent solve does not converge")
 
 
-def _transient(generator: sparse.csr_array, start: np.ndarray, time: float) -> np.ndarray:
-    if len(start) < 3000:
+def _transient(
+    generator: sparse.csr_array, start: np.ndarray, time: float, is_total: bool
+) -> np.ndarray:
+    if len(start) < 3000 and not is_total:
         return start @ linalg.expm(generator.toarray() * time)
     rate = -1.02 * generator.diagonal().min()
     jumps = (sparse.eye_array(len(start)) + generator / rate).T.tocsr()
     mean, total = rate * time, np.zeros(len(start))
-    shares = stats.poisson.pmf(np.arange(int(mean + 10 * mean**0.5)), mean)
-    for share in shares / shares.sum():
+    shares = stats.poisson.pmf(np.arange(int(mean + 10 * mean**0.5 + 20)), mean)
+    shares /= shares.sum()
+    for share in np.cumsum(shares[:0:-1])[::-1] / rate if is_total else shares:
         total += share * start if share > 1e-25 else 0
         start = jumps @ start
     return total

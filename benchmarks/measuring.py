@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -22,23 +23,25 @@ def best_time(action: Callable[[], Any], repeats: int = 3) -> float:
 
 
 def child(*arguments: Any, limit: float | None = None, **environment: str) -> dict[str, Any] | None:
-    """Run Python. Its last line is read if that is JSON. None if it takes longer than `limit`."""
-    start = time.perf_counter()
-    try:
-        done = subprocess.run(
-            [sys.executable, *map(str, arguments)],
-            capture_output=True,
-            text=True,
-            timeout=limit,
-            check=True,
-            env=os.environ | environment,
-        )
-    except subprocess.TimeoutExpired:
+    """Run Python, for its seconds and its peak memory. Its last line is read if that is JSON. None
+    if it takes longer than `limit`."""
+    # An installed package has its bytecode, so a checkout may keep its own.
+    settings = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment
+    command, start = [sys.executable, *map(str, arguments)], time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=settings) as process:
+        alarm = threading.Timer(limit or threading.TIMEOUT_MAX, process.kill)
+        alarm.start()
+        printed = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+        alarm.cancel()
+    seconds = time.perf_counter() - start
+    if limit and seconds >= limit:
         return None
-    last = (done.stdout.splitlines() or [""])[-1]
-    return {"process": time.perf_counter() - start} | (
-        json.loads(last) if last.startswith("{") else {}
-    )
+    if status:
+        raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command, printed)
+    last = (printed.splitlines() or [""])[-1]
+    measured = {"process": seconds, "megabytes": usage.ru_maxrss / 1024}
+    return measured | (json.loads(last) if last.startswith("{") else {})
 
 
 def print_row(*cells: Any) -> None:

@@ -1,58 +1,56 @@
-"""Race Storm on FOLDER/speed_suite.json, and check each answer against an independent solve.
+"""Race Storm on FOLDER/speed_suite.json as whole processes, and check each answer independently.
 
-Usage: python benchmarks/race.py FOLDER
+Usage: python benchmarks/race.py FOLDER [SUITE.json]
 """
 
 import json
 import statistics
 import sys
 from pathlib import Path
+from typing import Any
 
 from measuring import HERE, child, print_header, print_row
 
+RUNS = 3  # of each side, in turn; but a run of Storm that takes over LONG seconds is not repeated
+LONG = 10
 
-def main(folder: str) -> int:
-    print_header(
-        [
-            "case",
-            "states",
-            "method",
-            "ctmc s",
-            "Storm s",
-            "ratio",
-            "whole process, Storm s / ctmc s",
-            "ctmc MB",
-            "Storm MB",
-            "ctmc off by",
-            "Storm off by",
-        ]
-    )
+
+def query(folder: str, case: dict[str, Any], **environment: str) -> dict[str, Any]:
+    settings = [f"--set={name}={value}" for name, value in case["constants"].items()]
+    model = Path(folder, case["model"])
+    return child("-m", "ctmc", "query", model, case["query"], "--json", *settings, **environment)
+
+
+def race(folder: str, case: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The quickest run of each side, and for Storm of either mode."""
+    ours, storm, arguments = [], [], (HERE / "storm_run.py", folder, json.dumps(case))
+    for _ in range(RUNS):
+        ours.append(query(folder, case))
+        if not storm or storm[0]["process"] < LONG:
+            storm.append(child(*arguments, "fast"))
+    storm.append(child(*arguments, "sound", limit=min(run["process"] for run in storm)))
+    first, second = (min(filter(None, runs), key=lambda r: r["process"]) for runs in (ours, storm))
+    return first, second
+
+
+def main(folder: str, suite: str = "speed_suite.json") -> int:
+    sides = [f"{side} {what}" for what in ("s", "MB", "off by") for side in ("ctmc", "Storm")]
+    print_header(["case", "states", "method", "ratio", *sides])
     ratios, wrong = [], 0
-    for case in json.loads(Path(folder, "speed_suite.json").read_text()):
-        text = json.dumps(case)
-        child(HERE / "ctmc_run.py", folder, text)  # fills the cache of compiled kernels
-        ours = child(HERE / "ctmc_run.py", folder, text)
-        settings = ",".join(f"{name}={value}" for name, value in case["constants"].items())
-        command = child(
-            "-m", "ctmc", "query", Path(folder, case["model"]), case["query"], "--set", settings
-        )
-        fast = child(HERE / "storm_run.py", folder, text, "fast")
-        sound = child(HERE / "storm_run.py", folder, text, "sound", limit=fast["process"])
-        storm = min(filter(None, (fast, sound)), key=lambda run: run["seconds"])
-        exact = child(HERE / "independent.py", folder, text)["value"]
-        errors = [abs(run["value"] / exact - 1) for run in (ours, storm)]
-        ratios.append(storm["seconds"] / ours["seconds"])
+    for case in json.loads(Path(folder, suite).read_text()):
+        ours, storm = race(folder, case)
+        [result] = ours["results"]
+        exact = child(HERE / "independent.py", folder, json.dumps(case))["value"]
+        errors = [abs(run["value"] / exact - 1) for run in (result, storm)]
+        ratios.append(storm["process"] / ours["process"])
         wrong += errors[0] > 1e-9
         print_row(
             f"{Path(case['model']).stem} `{case['query']}`",
-            f"{ours['states']:,}",
-            ours["method"],
-            ours["seconds"],
-            storm["seconds"],
-            ratios[-1],
-            f"{storm['process']:.1f} / {command['process']:.1f}",
-            round(ours["megabytes"]),
-            round(storm["megabytes"]),
+            f"{ours['states']:,}" if ours["states"] else "",
+            result["method"],
+            f"{ratios[-1]:.1f}",
+            *(f"{run['process']:.2f}" for run in (ours, storm)),
+            *(round(run["megabytes"]) for run in (ours, storm)),
             *(f"{error:.0e}" for error in errors),
         )
     mean = statistics.geometric_mean(ratios)
@@ -61,4 +59,4 @@ def main(folder: str) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1]))
+    sys.exit(main(*sys.argv[1:]))

@@ -3,17 +3,21 @@
 Usage: python benchmarks/scaling.py FOLDER
 """
 
-import json
 import sys
 import tempfile
 from functools import partial
 
 import numpy as np
-from measuring import HERE, best_time, child, print_header, print_row
+from measuring import best_time, child, print_header, print_row
+from race import query
 
 import ctmc
-from ctmc.solvers.long_run.iteration import _sweep
-from ctmc.solvers.structure import exit_rates, unsigned
+from ctmc.jit import concurrently
+from ctmc.jit.lanes import padded
+from ctmc.solvers.lens import Lens
+from ctmc.solvers.long_run.sweeps import balance_of, sweep
+from ctmc.solvers.structure import off_diagonal
+from ctmc.solvers.transient.stepping import Uniformised, Walk
 
 PLANT = ("machine_repair", "--set", "M=1000,R1=15,R2=35", "--measure", "reward:failed")
 
@@ -30,38 +34,22 @@ def start_up() -> None:
     )
     with tempfile.TemporaryDirectory() as empty:
         first, second = (
-            child("-m", "ctmc", "solve", *PLANT, NUMBA_CACHE_DIR=empty)["process"] for _ in range(2)
+            child("-m", "ctmc", "solve", *PLANT, CTMC_CACHE_DIR=empty)["process"] for _ in range(2)
         )
     print_row(
-        "Machine repair with M = 1000: the first run, which compiles, and the next",
+        "Machine repair with M = 1000: the first run after installing, and the next",
         f"{first:.1f} s, {second:.1f} s",
     )
 
 
 def growth(folder: str) -> None:
-    rates = {"R1": 15, "R2": 35, "l1": 0.0007, "l2": 0.001, "m1": 0.05, "m2": 0.03}
-    cases = [
-        {"model": "machine_repair.prism", "constants": rates | {"M": m}, "query": "R{2}=? [S]"}
-        for m in (315, 1000)
-    ]
-    small, large = (child(HERE / "ctmc_run.py", folder, json.dumps(case)) for case in cases)
-    added = (large["megabytes"] - large["idle"]) / (small["megabytes"] - small["idle"])
-    print_row(
-        "From 50,086 to 501,501 states by elimination: time; peak memory; memory above idle",
-        "; ".join(
-            f"{ratio:.1f}×"
-            for ratio in (*(large[k] / small[k] for k in ("seconds", "megabytes")), added)
-        ),
-    )
-    huge = child(
-        HERE / "ctmc_run.py",
-        folder,
-        json.dumps({"model": "kanban.prism", "constants": {"t": 6}, "query": "R{5}=? [S]"}),
-    )
-    print_row(
-        f"kanban with t = 6, {huge['states']:,} states",
-        f"{huge['seconds']:.0f} s, {huge['megabytes'] / 1024:.1f} GB",
-    )
+    for size in (5, 6, 7):
+        case = {"model": "kanban.prism", "constants": {"t": size}, "query": "R{5}=? [S]"}
+        run = query(folder, case, CTMC_MAX_STATES="42000000")
+        print_row(
+            f"kanban with t = {size}, {run['states']:,} states: {run['results'][0]['value']:.10g}",
+            f"{run['process']:.0f} s, {run['megabytes'] / 1024:.1f} GB",
+        )
     queue = ctmc.Model().variable("n", max=10**6).add_reward("length", "n")
     queue.rule(when="n < 10^6", rate=1, set={"n": "n + 1"}).rule(
         when="n > 0", rate=2, set={"n": "n - 1"}
@@ -106,27 +94,28 @@ def curves(folder: str) -> None:
 
 
 def bandwidth(folder: str) -> None:
-    generator = ctmc.load(f"{folder}/kanban.prism", parameters={"t": 4}).generator()
-    generator.setdiag(0)
-    generator.eliminate_zeros()
-    incoming, stays = generator.T.tocsr(), 1 / exit_rates(generator)
-    sweep = partial(
-        _sweep,
-        unsigned(incoming.indptr),
-        unsigned(incoming.indices),
-        incoming.data,
-        stays,
-        np.ones(len(stays)),
-        10,
-        0,
-    )
-    touched = 10 * (12 * incoming.nnz + 28 * len(stays))
-    source, target = np.ones(2**25), np.ones(2**25)
-    copied = 2 * source.nbytes / best_time(lambda: np.copyto(target, source))
-    print_row(
-        "Bytes per second on one core: a Gauss-Seidel sweep of kanban 4, and a memory copy",
-        f"{touched / best_time(sweep) / 1e9:.1f} GB, {copied / 1e9:.1f} GB",
-    )
+    """On a chain that no cache holds. Each array counts once for each time that it is read or
+    written, and a copy likewise."""
+    rates = off_diagonal(ctmc.load(f"{folder}/kanban.prism", parameters={"t": 5}).generator())
+    size, steps = rates.shape[0], 10
+    balance, values = balance_of(rates), padded(size, rates.dtype)
+    values[:size] = 1
+    matrix = balance.inflows.diagonals.nbytes + balance.inflows.starts.nbytes
+    walk = Walk(Uniformised(rates, np.zeros(size)), values[:size], values[None, :size], 0, Lens())
+    source, target = np.ones((2, 2, 2**25))
+    copies = [partial(np.copyto, *pair) for pair in zip(target, source, strict=True)]
+    for what, vectors, work, copying in (
+        ("a sweep, on one core", 3, partial(sweep, balance, values, steps, 0.0), copies[:1]),
+        ("a step in time, on two", 5, partial(walk.advance, steps), copies),
+    ):
+        seconds = best_time(work) / steps
+        moved = (matrix + vectors * values.nbytes) / seconds
+        copied = 2 * len(copying) * source[0].nbytes / best_time(partial(concurrently, *copying))
+        print_row(
+            f"kanban 5, {what}: ns for a transition; bytes per second, over a memory copy's",
+            f"{seconds / rates.nnz * 1e9:.2f}; {moved / 1e9:.1f} GB / {copied / 1e9:.1f} GB = "
+            f"{moved / copied:.0%}",
+        )
 
 
 if __name__ == "__main__":

@@ -1,12 +1,10 @@
-"""Solve one case with Storm, and print its value, time and peak memory as JSON.
+"""Solve one case with Storm, and print its value as JSON.
 
 Usage: python benchmarks/storm_run.py FOLDER CASE_AS_JSON fast|sound
 """
 
 import json
-import resource
 import sys
-import time
 from pathlib import Path
 
 import stormpy
@@ -15,7 +13,6 @@ import stormpy
 def main(folder: str, case_text: str, mode: str) -> None:
     case = json.loads(case_text)
     constants = ",".join(f"{name}={value}" for name, value in case["constants"].items())
-    start = time.perf_counter()
     program = stormpy.parse_prism_program(
         str(Path(folder, case["model"])), prism_compatibility=True
     )
@@ -29,13 +26,7 @@ def main(folder: str, case_text: str, mode: str) -> None:
     result = stormpy.model_checking(
         model, properties[0], only_initial_states=True, environment=environment
     )
-    seconds = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(
-        json.dumps(
-            {"value": float(result[model.initial_states[0]]), "seconds": seconds, "megabytes": peak}
-        )
-    )
+    print(json.dumps({"value": float(result[model.initial_states[0]])}))
 
 
 if __name__ == "__main__":

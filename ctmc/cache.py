@@ -14,6 +14,7 @@ from ctmc.errors import CtmcError
 from ctmc.files import read_from_disk, write_atomically
 
 _PACKAGE = Path(__file__).parent
+_BUILT = _PACKAGE / "built"  # what the installation made
 _SEAL_BYTES = 32
 
 
@@ -26,7 +27,7 @@ def recalled(name: str, stamp: str, make: Callable[[], bytes]) -> bytes:
 
 
 def _find(name: str, stamp: str) -> bytes | None:
-    for folder in _folders():
+    for folder in (_BUILT, *_folders()):
         with suppress(CtmcError):
             sealed = read_from_disk(folder / name)
             if sealed[:_SEAL_BYTES] == _seal(stamp, content := sealed[_SEAL_BYTES:]):
@@ -36,7 +37,7 @@ def _find(name: str, stamp: str) -> bytes | None:
 
 def has_any(prefix: str) -> bool:
     """Whether some entry's name starts so. It may yet be stale."""
-    for folder in _folders():
+    for folder in (_BUILT, *_folders()):
         with suppress(OSError):
             if any(name.startswith(prefix) for name in os.listdir(folder)):
                 return True

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ctmc.jit import concurrently, cores, inlined_kernel, kernel
-from ctmc.jit.lanes import LANES, blocks_in
+from ctmc.jit.lanes import LANES, blocks_in, padded
 from ctmc.jit.primitives import lanes_at, no_lanes
 
 _REMEMBERED = 1 << 16  # patterns that are recognised when they come again
@@ -49,7 +49,9 @@ def bands_of(matrix: csr_array, scale: float = 1.0, in_turn: bool = False) -> Ba
     return Bands(
         np.concatenate([parts[0].starts[:1], *(part.starts[1:] for part in parts)]),
         np.concatenate([part.diagonals for part in parts]),
-        np.concatenate([part.patterns for part in parts]),
+        np.concatenate(
+            [part.patterns for part in parts], out=padded(patterns * LANES, matrix.dtype)
+        ),
     )
 
 

@@ -23,8 +23,9 @@ from ctmc.measures.process import (
 )
 from ctmc.progress import task
 from ctmc.routes.chain.constant_rates import Evolution
+from ctmc.routes.chain.lateness import Lateness
 from ctmc.routes.chain.propagation import Position, Propagator
-from ctmc.routes.chain.spread import Lateness, deviation
+from ctmc.routes.chain.spread import deviation
 from ctmc.solvers.solution import FAINT, SMALLEST, TOLERANCE, Solution, joined
 from ctmc.solvers.structure import exit_rates, off_diagonal
 

@@ -6,6 +6,7 @@ from scipy.sparse import csr_array
 from ctmc.solvers.structure import closed_classes, reachable, restricted, with_extra_state
 
 _FEW_STATES = 30  # reducing a chain this small costs more than it saves
+_WORTH_A_COPY = 0.02  # the share of the states that it must take out
 _MOST_SINKS = 4  # each one copies the matrix
 
 
@@ -18,6 +19,9 @@ def reduced(
         return rates, initial, rewards
     found = reachable(rates, initial != 0)
     ends = _constant_classes(np.where(found, classes, -1), rewards)
+    needless = len(ends) + np.count_nonzero(~found)
+    if needless < _WORTH_A_COPY * len(found) and not np.diff(rates.indptr)[ends].any():
+        return rates, initial, rewards
     kinds, kind_of = _distinct_rows(rewards[ends])
     if not 0 < len(kinds) <= _MOST_SINKS:
         return restricted(rates, found), initial[found], rewards[found]
