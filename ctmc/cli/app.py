@@ -1,6 +1,5 @@
 """The `ctmc` command: its subcommands, and how errors, warnings and progress reach the user."""
 
-import gc
 import io
 import os
 import sys
@@ -10,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from ctmc import progress
-from ctmc.cli import files, live, report, solving, studies, sweeps
+from ctmc.cli import files, haste, live, report, solving, studies, sweeps
 from ctmc.cli.progress_bars import ProgressBars
 from ctmc.errors import AccuracyError, CtmcError
 
@@ -91,13 +90,13 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    # A short run spends a tenth of its time on collecting garbage while libraries load.
-    gc.set_threshold(500_000)
-    # After each product BLAS's threads spin for a tenth of a second, on the cores that ours need.
-    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
-    status = run()
+    ending: list[int] = []
+    haste.start()
+    haste.leave_without_tidying(ending)
+    if not {"-h", "--help", "--version"} & {*sys.argv}:
+        haste.put_off_parts_of_numpy()
+    ending.append(status := run())
     if status == 130:  # a compiled loop may still be running, and must not be waited for
         sys.stdout.flush()
         os._exit(status)
-    gc.freeze()
     sys.exit(status)

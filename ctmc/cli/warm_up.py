@@ -11,11 +11,13 @@ from ctmc.chain.exploration.compiled import explore_compiled
 from ctmc.chain.exploration.merging import merged
 from ctmc.chain.exploration.program import program_of
 from ctmc.chain.exploration.sizing import has_more_states_than
+from ctmc.expressions import parse
 from ctmc.formats.prism.reader import read_prism
 from ctmc.model.model import compiled
 from ctmc.planning import preferring
 from ctmc.queries.query import query
 from ctmc.solvers import structure
+from ctmc.solvers.long_run.dissection import rough_work
 from ctmc.solvers.transient.oscillation import blurred_above
 
 _BITS = 15  # enough for levels that threads share
@@ -28,6 +30,7 @@ def exploring() -> None:
     program = program_of(model.declared.dynamics(), [model.scope])  # type: ignore[arg-type]
     keys, indptr, _, events = explore_compiled(program)
     merged(keys, indptr, events, np.zeros((_BITS, 1), dtype=np.int64))
+    parse("a + b")
     has_more_states_than(program, 1)
     query(read_prism("ctmc module m x : [0..1]; [] x=0 -> (x'=1); endmodule", "bit"), "S=? [ x=1 ]")
 
@@ -42,6 +45,7 @@ def solving() -> None:
     for name in ("uniformisation", "uniformisation with momentum", "implicit Krylov"):
         with preferring(name):
             solvers.transient_values(rates, first, times, first[:, None], accumulate=True)
+    rough_work(rates)
     blurred_above(rates, first, first + 1, 1.0, 1e3, 1e3)
 
 

@@ -32,6 +32,7 @@ _LEAST_DRIFT = 3.0  # over the root of the jumps; less would save few steps
 _MOST_DRIFT, _NEXT_DRIFT = 0.4, 3.0
 _ROUNDING = 8 * EPSILON  # of a step, for each unit of negative mass in the vectors that it reads
 _MOST_ERROR = 3e-10  # that such rounding may make in an answer, at the very worst
+_USUAL_SHARE = 1e-3  # an answer over the largest reward, until the answer is known
 _FIRST_STEPS = 16  # between looks at the negative parts; then ever more,
 _WORK_PER_CALL = 1e8  # up to a tenth of a second
 _LARGE_WEIGHT = 2.0**100
@@ -62,7 +63,7 @@ class Hastened:
         self, chain: Uniformised, initial: np.ndarray, probes: np.ndarray, largest: np.ndarray
     ) -> None:
         self._chain, self._initial, self._probes, self._largest = chain, initial, probes, largest
-        self._drift, self._most_rounded = 0.0, _MOST_ERROR
+        self._drift, self._most_rounded = 0.0, _MOST_ERROR * _USUAL_SHARE
 
     @property
     def _momentum(self) -> float:
