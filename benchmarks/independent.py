@@ -33,8 +33,12 @@ def value_of(folder: str, case: dict[str, Any]) -> float:
         return float(_stationary(generator) @ weights)
     if time is not None and time[1] != "F":
         return float(_transient(generator, start, float(time[2]), time[1] == "C") @ weights)
-    left = np.flatnonzero(generator.diagonal())  # Storm has made the goal absorb
-    into_goal = sparse.csr_array((generator @ (generator.diagonal() == 0))[left, None])
+    path = properties[0].get_raw_formula().subformula
+    formula = path.subformula if time is None else path.right_subformula
+    holds = stormpy.model_checking(model, formula)
+    goal = np.array([float(holds[state]) for state in range(len(start))])
+    left = np.flatnonzero(goal == 0)
+    into_goal = sparse.csr_array((generator @ goal)[left, None])
     again = sparse.csr_array(start[None, left] * (time is None))
     lumped = sparse.block_array(
         [[generator[left][:, left], into_goal], [again, sparse.csr_array([[-again.sum()]])]]
