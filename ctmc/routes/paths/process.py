@@ -1,52 +1,29 @@
 """The measures of a simulated system: what each one scores, and when there is enough."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
 
-from ctmc.chain.timers import may_never_fail
-from ctmc.errors import AccuracyError, MeasureError, NoMeaning
+from ctmc.errors import MeasureError
 from ctmc.measures.estimate import Estimate
 from ctmc.measures.process import Times, where_longer
 from ctmc.progress import task
 from ctmc.routes.approximate import Stopwatch, aim_of, interval_text
 from ctmc.routes.paths import unseen
-from ctmc.routes.paths.engines import engine_of
+from ctmc.routes.paths.subjects import WIDEST, Subject, begun, has_a_haven, no_estimate
 from ctmc.routes.request import Request, kept
 from ctmc.simulation import paths
-from ctmc.simulation.machine import Engine
 from ctmc.simulation.runs import Reading, Run
-from ctmc.simulation.sampler import Sampler, Stuck
-from ctmc.solvers.solution import EPSILON, joined
+from ctmc.simulation.sampler import Stuck
+from ctmc.solvers.solution import joined
 
 # With no tolerance, a run this good stops once the rest of the budget could not halve its error.
 _GOOD_ENOUGH = 0.009
-_FOR_TRIALS = 0.6  # of the budget, by when the steering must have been learnt
 _SPREAD_OF_TIMES = 5  # the most by which the times of one run differ
-_WIDEST = 0.5  # a wider interval rests on too few failures to be trusted
-# A failure matters to the state at a time if it comes within so many outages of it.
-_OUTAGES_OF_INTEREST, _LITTLE_INTEREST = 5, 0.01
 _SOON_FORGOTTEN = 0.003  # of the mean life: a start that is forgotten by then leaves it exponential
-_SMALL_CHAIN = 20_000  # states, which are explored in a fraction of a second
-_TIE = 1e-9  # fixed times that add up to the limit do not pass it, however they are rounded
 _LEAST_VARIANCE = 1e-10  # relative to the mean square, from which it is subtracted
-
-
-@dataclass(frozen=True)
-class _Subject:
-    """What one run follows. `times` are empty for the long run."""
-
-    times: tuple[float, ...] = ()
-    absorbs: bool = False
-    is_instant: bool = False
-    condition: str | None = None
-    reward: str | None = None
-    blames: bool = False
-    limit: float = np.inf  # on down time
-    whole_lives: bool = False
 
 
 @dataclass
@@ -64,44 +41,44 @@ class SimulatedProcess:
 
     def occupancy(self, up: bool, times: Times) -> Estimate:
         self._require_down_states()
-        return self._chance(_Subject(), up, times)
+        return self._chance(Subject(), up, times)
 
     def probability(self, condition: str, times: Times) -> Estimate:
-        return self._chance(_Subject(condition=condition), False, times)
+        return self._chance(Subject(condition=condition), False, times)
 
     def time_spent(self, up: bool, times: np.ndarray) -> Estimate:
         self._require_down_states()
-        return self._at(_Subject(), times, paths.DOWN_TIME, out_of=times if up else None)
+        return self._at(Subject(), times, paths.DOWN_TIME, out_of=times if up else None)
 
     def frequency(self, times: None) -> Estimate:
         self._require_down_states()
-        return self._mean(_Subject(), paths.FAILURES)
+        return self._mean(Subject(), paths.FAILURES)
 
     def survival(self, alive: bool, times: np.ndarray) -> Estimate:
         self._require_down_states()
         whole = np.ones(len(times)) if alive else None
-        return self._at(_Subject(absorbs=True), times, paths.FAILURES, whole).capped()
+        return self._at(Subject(absorbs=True), times, paths.FAILURES, whole).capped()
 
     def mttf(self) -> Estimate:
         """A path starts anew at each failure, and the MTTF is its time over their number."""
         self._require_down_states()
-        if self._may_never_fail():
+        if has_a_haven(self._model):
             return Estimate.of(np.inf)
         try:
-            return Estimate.of(1.0) / self._mean(_Subject(absorbs=True), paths.FAILURES)
+            return Estimate.of(1.0) / self._mean(Subject(absorbs=True), paths.FAILURES)
         except Stuck:
             return Estimate.of(np.inf, 0.0, "simulation")
 
     def time_to_failure_sd(self) -> Estimate:
         """From whole lives, unless they are too long to follow."""
         self._require_down_states()
-        if self._may_never_fail():
+        if has_a_haven(self._model):
             return Estimate.of(np.inf)
         try:
             return (
                 self._deviation_if_rare()
                 or self._refined(
-                    _Subject(absorbs=True, whole_lives=True),
+                    Subject(absorbs=True, whole_lives=True),
                     _deviation,
                     doubt=_doubt_of_deviation,
                 )[0]
@@ -109,32 +86,13 @@ class SimulatedProcess:
         except Stuck:
             return Estimate.of(np.inf, 0.0, "simulation")
 
-    def _may_never_fail(self) -> bool:
-        """No path would find a rare way out, but the chain shows it."""
-        return self._has_small_chain and may_never_fail(self._model.chain)
-
-    def _surely_fails(self) -> bool:
-        """The chain does not show which of two clocks rings first."""
-        is_plain = self._has_small_chain and len(self._model.chain.blueprint.timers) < 2
-        return is_plain and not self._may_never_fail()
-
-    @property
-    def _has_small_chain(self) -> bool:
-        """Or one that is written out; and with constant rates."""
-        declared, scope = self._model.declared, self._model.scope
-        sizes = (scope.exact(v.high) - scope.exact(v.low) + 1 for v in declared.variables.values())
-        is_small = declared.form == "rules" and math.prod(sizes) <= _SMALL_CHAIN
-        if declared.phases or not (declared.states or is_small):
-            return False
-        return not self._model.chain.varies
-
     def _deviation_if_rare(self) -> Estimate | None:
         """Once the start is forgotten, failures come at a constant rate. So the life is exponential
         but for that first stretch, and its deviation is within so much of its mean."""
-        subject = _Subject(absorbs=True)
+        subject = Subject(absorbs=True)
         reading, progress = _per_time(paths.FAILURES), self._progress(subject)
         progress.watch.start(self._request)
-        progress.run = progress.run or self._begun(subject, progress.watch)
+        progress.run = progress.run or begun(self._request, subject, progress.watch)
         if progress.run.sampler.worth is None or progress.run.sampler.engine.one_way:
             return None
         rate = self._refined(subject, reading, is_pilot=True)
@@ -156,13 +114,13 @@ class SimulatedProcess:
 
     def downtime_exceeds(self, limit: Fraction, times: np.ndarray) -> Estimate:
         self._require_down_states()
-        subject = _Subject(limit=float(limit))
+        subject = Subject(limit=float(limit))
         return where_longer(
             limit, times, lambda longer: self._at(subject, longer, paths.OVERRUNS).capped()
         )
 
     def reward(self, name: str, times: Times, accumulate: bool = False) -> Estimate:
-        subject = _Subject(reward=name)
+        subject = Subject(reward=name)
         if times is None:
             return self._mean(subject, paths.EARNED)
         if accumulate:
@@ -176,7 +134,7 @@ class SimulatedProcess:
 
     def blame(self, moment: float | None) -> Estimate:
         """The unavailability, and then three chances for each component: see `nearness.blame`."""
-        subject = _Subject(
+        subject = Subject(
             () if moment is None else (moment,), is_instant=moment is not None, blames=True
         )
         down, per = (paths.DOWN_TIME, paths.TIME) if moment is None else (paths.IS_DOWN, paths.ENDS)
@@ -194,13 +152,13 @@ class SimulatedProcess:
                 "this measure needs to know which states are down, and none is marked. Give `down`."
             )
 
-    def _chance(self, subject: _Subject, opposite: bool, times: Times) -> Estimate:
+    def _chance(self, subject: Subject, opposite: bool, times: Times) -> Estimate:
         if times is None:
             return self._mean(subject, paths.DOWN_TIME, opposite).capped()
         whole = np.ones(len(times)) if opposite else None
         return self._at(replace(subject, is_instant=True), times, paths.IS_DOWN, whole).capped()
 
-    def _mean(self, subject: _Subject, column: int, opposite: bool = False) -> Estimate:
+    def _mean(self, subject: Subject, column: int, opposite: bool = False) -> Estimate:
         def doubt(run: Run, value: np.ndarray) -> np.ndarray | float:
             if subject.absorbs:
                 return _doubt_of_first_failures(run, value)
@@ -217,7 +175,7 @@ class SimulatedProcess:
         return self._refined(subject, _per_time(column), whole, doubt=doubt)[0]
 
     def _at(
-        self, subject: _Subject, times: np.ndarray, column: int, out_of: Times = None
+        self, subject: Subject, times: np.ndarray, column: int, out_of: Times = None
     ) -> Estimate:
         """The column at each time, or its total up to it; or what that leaves `out_of` a whole.
 
@@ -238,7 +196,7 @@ class SimulatedProcess:
         return replace(Estimate.of(value, error, joined(*methods)), kind="confidence")
 
     def _in_one_run(
-        self, subject: _Subject, times: np.ndarray, column: int, out_of: Times
+        self, subject: Subject, times: np.ndarray, column: int, out_of: Times
     ) -> Estimate:
         subject = replace(subject, times=tuple(np.unique(times).tolist()))
 
@@ -260,12 +218,12 @@ class SimulatedProcess:
 
         return self._refined(subject, reading, out_of, known=times == 0, doubt=doubt)
 
-    def _progress(self, subject: _Subject) -> _Progress:
+    def _progress(self, subject: Subject) -> _Progress:
         return kept(self._model, (subject, self._request.effort.seed), _Progress)
 
     def _refined(
         self,
-        subject: _Subject,
+        subject: Subject,
         reading: Reading,
         out_of: Times = None,
         known: np.ndarray | bool = False,
@@ -287,9 +245,9 @@ class SimulatedProcess:
             width = np.where(known & (value == 0), 0, width) + np.abs(value) * run.unseen_tail
             width = width + doubt(run, value)
             with np.errstate(all="ignore"):
-                is_sound = (width <= _WIDEST * np.abs(value)) | bool(subject.reward)
+                is_sound = (width <= WIDEST * np.abs(value)) | bool(subject.reward)
                 value = value if out_of is None else out_of - value
-                is_sound &= (width <= _WIDEST * np.abs(value)) | bool(subject.reward)
+                is_sound &= (width <= WIDEST * np.abs(value)) | bool(subject.reward)
                 error = np.where(width == 0, 0, np.where(is_sound, width / np.abs(value), np.nan))
             if not (error[judged] < np.inf).all():
                 return None
@@ -300,7 +258,7 @@ class SimulatedProcess:
         watch.start(self._request, self._share)
         try:
             with task("Simulating", watch.allowed) as report:
-                run = progress.run = progress.run or self._begun(subject, watch)
+                run = progress.run = progress.run or begun(self._request, subject, watch)
                 while not self._is_enough((found := estimate(run)) and found[judged], progress):
                     if found and is_pilot:
                         break
@@ -317,7 +275,7 @@ class SimulatedProcess:
             watch.stop()
             self._request = self._request if is_pilot else self._request.renewed()
         if found is None:
-            raise _no_estimate(run, reading, subject)
+            raise no_estimate(run, reading, subject)
         return found
 
     def _is_enough(self, found: Estimate | None, progress: _Progress) -> bool:
@@ -329,46 +287,6 @@ class SimulatedProcess:
         error = float(found.error.max())
         is_good = not effort.tolerance and error < _GOOD_ENOUGH and watch.spent > watch.allowed / 4
         return error <= aim_of(self._request) or is_good or after_next > watch.allowed
-
-    def _begun(self, subject: _Subject, watch: Stopwatch) -> Run:
-        model, horizon = self._model, max(subject.times, default=np.inf)
-        engine = engine_of(
-            model, subject.condition, subject.reward, horizon or 1.0, subject.absorbs
-        )
-        if engine.one_way and not (subject.times or subject.absorbs):
-            raise (NoMeaning if "time" in engine.one_way else MeasureError)(
-                f"no simulated path shows this model's long run, since {engine.one_way}. Ask for "
-                "the measure at a time."
-            )
-        if math.isinf(engine.rarities.shelter.length) and not self._surely_fails():
-            raise MeasureError(
-                f"simulation cannot tell whether this model must fail: once "
-                f"{engine.rarities.shelter.place}, it may never do so, and the MTTF would then be "
-                "infinite. Ask for the reliability at a time."
-            )
-        edges, interest = _spans(subject, engine)
-        blamed = len(model.declared.components) * subject.blames
-        if blamed and "units" not in engine.changing:
-            raise MeasureError(
-                "simulation gives importance only with constant rates and no phases."
-            )
-        sampler = Sampler(
-            engine,
-            edges,
-            interest,
-            subject.absorbs,
-            self._request.effort.budget,
-            blamed,
-            limit=subject.limit and subject.limit * (1 + _TIE) + 8 * EPSILON * horizon,
-            whole_lives=subject.whole_lives,
-        )
-        has_target = model.has_down_states or subject.condition is not None
-        return Run(
-            sampler,
-            self._request.effort.seed,
-            has_target and not subject.whole_lives,
-            lambda: watch.spent < _FOR_TRIALS * watch.most,
-        )
 
 
 def _per_time(column: int) -> Reading:
@@ -395,36 +313,3 @@ def _deviation(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return 0 * counts, counts
     deviation = np.sqrt(centred.sum() / counts.sum())
     return (centred / deviation + deviation * counts) / 2, counts
-
-
-def _spans(subject: _Subject, engine: Engine) -> tuple[np.ndarray, np.ndarray]:
-    """The times at which the spans end, and the interest of a failure in each."""
-    times = np.array(subject.times or [np.inf])
-    reach = _OUTAGES_OF_INTEREST * max(
-        (outage for rate, outage in engine.outages if rate), default=np.inf
-    )
-    if not subject.is_instant or np.isinf(reach):
-        return times, np.ones(len(times))
-    far = (times - reach)[np.diff(times, prepend=0) > 2 * reach]
-    edges = np.union1d(times, far)
-    return edges, np.where(np.isin(edges, far), _LITTLE_INTEREST, 1.0)
-
-
-def _no_estimate(run: Run, reading: Reading, subject: _Subject) -> AccuracyError:
-    if unseen.shelters(run) > _WIDEST / 2:
-        cause = "its paths are too short to show a rare stay in which nothing can fail"
-    elif run.estimate(reading) is None:
-        cause = "its paths have not forgotten their start"
-        if run.time < (settling := run.sampler.engine.settling) < np.inf:
-            cause += f", which takes a time of about {settling:.1g}"
-    elif subject.limit < np.inf:
-        cause = "too few of its paths have had so much down time"
-    elif subject.whole_lives:
-        cause = "its lives are too few, or vary too little"
-    else:
-        cause = "it has seen too few failures, or too few survivors"
-    when = f" up to t = {max(subject.times):g}" if subject.times else ""
-    return AccuracyError(
-        f"after {run.steps:,} events the simulation has no estimate{when}: {cause}. Give a larger "
-        "budget, or ask about a likelier event."
-    )
