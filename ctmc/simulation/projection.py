@@ -10,12 +10,18 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ctmc.chain.blueprint import Rule
+from ctmc.errors import AccuracyError
 from ctmc.expressions import Expr, Name
 from ctmc.expressions.intervals import Interval, enclose, truth
-from ctmc.solvers import closed_classes
+from ctmc.solvers import closed_classes, expected_total, reachable, reaching, without_exits
+from ctmc.solvers.long_run.stationary import stationary_weights
+from ctmc.solvers.structure import exit_rates, restricted
 
 _NEAREST = 2048  # values on each side of the start; those beyond are taken together
 _FASTEST = 1e300
+_MARGIN = 10  # for a crew or a calendar, which the rules that stand for components leave out
+_FEW_CELLS = 3  # with fewer, there is no drift
+_MANY_STEPS = 100  # for each cell: a way that takes more goes against a drift
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,10 @@ class Move:
         may_hold = truth(enclose(self.rule.guard, ranges)).high
         weight = np.nan_to_num(enclose(self.rule.event.weight, ranges).high, nan=0.0)
         return np.where(may_hold, np.clip(weight, 0, _FASTEST / max(self.pace, 1)) * self.pace, 0)
+
+    def is_bare(self, name: str) -> bool:
+        """Whether it goes at a rate that this variable alone sets."""
+        return self.rule.event.schedule is None and self.rule.names <= {name}
 
     def value_of(self, name: str) -> Expr:
         return dict(self.rule.updates).get(name, Name(name))
@@ -52,6 +62,7 @@ class Projection:
         edges = [(move, self._edges(move)) for move in moves]
         self.ever = self._matrix([each for _, each in edges])
         self.recurring = self._matrix([each for move, each in edges if move.recurs])
+        self._is_alone = all(move.recurs and move.is_bare(name) for move, _ in edges)
         self.entries = widest_paths(self.ever, self.at_start)
 
     @property
@@ -62,15 +73,60 @@ class Projection:
     def at_start(self) -> np.ndarray:
         return np.arange(self.size) == self.start
 
+    @cached_property
+    def _weights(self) -> np.ndarray | None:
+        """In the long run, if there is a drift to show and the start is come back to."""
+        if self.size < _FEW_CELLS or not self._homes[self.start]:
+            return None
+        inside, weights = reachable(self.recurring, self.at_start), np.zeros(self.size)
+        try:
+            weights[inside] = stationary_weights(restricted(self.recurring, inside)).values
+        except AccuracyError:
+            return None
+        return weights
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        """`entries`; or less, where no other variable sets the rates, so that they are true."""
+        weights = self._weights
+        if weights is None or not self._is_alone or not weights[self.start]:
+            return self.entries
+        with np.errstate(over="ignore"):
+            flows = _MARGIN * weights * exit_rates(self.recurring) / weights[self.start]
+        return np.where(self.at_start, np.inf, np.minimum(self.entries, flows))
+
+    @cached_property
+    def usual(self) -> np.ndarray:
+        """The mask of the start; and of the likeliest cell, unless it is rare to get there."""
+        if self._weights is None:
+            return self.at_start
+        likeliest = np.arange(self.size) == self._weights.argmax()
+        steps = _MANY_STEPS * self.size * slowest_steps(self.recurring, likeliest)[self.start]
+        is_near = mean_times(self.recurring, likeliest)[self.start] <= steps
+        return self.at_start | likeliest if is_near else self.at_start
+
+    def waits(self, goals: np.ndarray) -> np.ndarray:
+        """From each cell, about how long it takes to come to the mask `goals` or the usual cells.
+
+        The slowest step tells of a way that has one. The mean time tells of a way that is made of
+        quick steps against a drift. That alone would not do: at the highest rates, a place that is
+        seldom entered may seem to be the usual one.
+        """
+        slowest = slowest_steps(self.recurring, goals | self.at_start)
+        if self.size < _FEW_CELLS:
+            return slowest
+        return np.maximum(slowest, mean_times(self.recurring, goals | self.usual))
+
     @property
     def returns(self) -> np.ndarray:
-        """From each cell, about how long the way back to the start takes."""
-        return slowest_steps(self.recurring, self.at_start)
+        return self.waits(self.at_start)
 
     @property
     def settling(self) -> float:
         """About how long the longest way home takes."""
-        return float(slowest_steps(self.recurring, self._homes)[self.entries > 0].max())
+        is_home = self._homes[self.start]
+        times = self.returns if is_home else slowest_steps(self.recurring, self._homes)
+        return float(times[self.entries > 0].max())
 
     @property
     def goes_one_way(self) -> bool:
@@ -128,3 +184,12 @@ def slowest_steps(rates: csr_array, goals: np.ndarray) -> np.ndarray:
     """For each state, how long the slowest step takes on its best way to the mask `goals`."""
     with np.errstate(divide="ignore", over="ignore"):
         return 1 / widest_paths(csr_array(rates.T), goals)
+
+
+def mean_times(rates: csr_array, goals: np.ndarray) -> np.ndarray:
+    """To the mask `goals`, or else to where they can no longer be reached."""
+    inside = reaching(rates, goals) & ~goals
+    try:
+        return expected_total(without_exits(rates, ~inside), inside, inside * 1.0).values
+    except AccuracyError:
+        return np.where(inside, _FASTEST, 0.0)

@@ -16,17 +16,21 @@ from ctmc.chain.exploration.program import Program
 from ctmc.errors import quoted
 from ctmc.expressions import TIME, Expr
 from ctmc.expressions.intervals import Interval, enclose, truth
-from ctmc.simulation.projection import Move, Projection, slowest_steps
+from ctmc.simulation.projection import Move, Projection
+
+_ALL_BUT_HELD = 0.05  # of the rate at which a variable leaves its start, with all at theirs
 
 
 class Stay(NamedTuple):
     """A variable takes a value at this `rate` at most, and is back after about `length`. With the
-    others at their start, the system then earns `earning` more or less, and may be down."""
+    others at their start, the system then earns `earning` more or less, may be down, and has
+    `events` more in unit time."""
 
     rate: float
     length: float
     earning: float
     is_down: bool
+    events: float
 
 
 class Payment(NamedTuple):
@@ -35,7 +39,7 @@ class Payment(NamedTuple):
 
 
 class Shelter(NamedTuple):
-    """For about `length`, a variable that has left its start can rule out a failure."""
+    """For about `length`, a variable that has left its start can all but rule out failure."""
 
     length: float = 0.0
     place: str = ""  # in words
@@ -109,16 +113,25 @@ class Survey:
             each.name: Interval(*np.where(owners == place, cells, self._start[each.name].low))
             for place, each in enumerate(projections)
         }
-        earnings, is_down = np.zeros(len(owners)), np.zeros(len(owners), dtype=bool)
+        earnings, events = np.zeros((2, len(owners)))
+        is_down, start = np.zeros(len(owners), dtype=bool), self._start
         for earning in self.earnings:
-            usual = enclose(earning, self._start).low
+            usual = enclose(earning, start).low
             for end in enclose(earning, rows):
                 earnings = np.maximum(earnings, np.nan_to_num(np.abs(end - usual), posinf=0))
+        for move, amount in self.amounts:
+            paid = move.highest_rate(rows) * np.abs(
+                np.broadcast_arrays(*enclose(amount, rows))
+            ).max(0)
+            earnings += np.nan_to_num(paid, posinf=0)
+        for move in self.moves:
+            events += np.maximum(move.highest_rate(rows) - move.highest_rate(start), 0)
         for target in self.targets:
             is_down |= truth(enclose(target, rows)).high > 0
-        rates = np.concatenate([each.entries for each in projections])
+        rates = np.concatenate([each.frequencies for each in projections])
         lengths = np.concatenate([each.returns for each in projections])
-        stays = map(Stay, rates.tolist(), lengths.tolist(), earnings.tolist(), is_down.tolist())
+        columns = rates, lengths, earnings, is_down, events
+        stays = map(Stay, *(column.tolist() for column in columns))
         return tuple(dict.fromkeys(stay for stay in stays if 0 < stay.rate < math.inf))
 
     def _payments(self) -> tuple[Payment, ...]:
@@ -129,29 +142,39 @@ class Survey:
         return tuple(each for each in payments if 0 < each.amount < math.inf)
 
     def _shelter(self, alone: Projection) -> Shelter:
-        ranges = {**alone.ranges, **self._held_by(alone)}
-        may_fail = np.zeros(alone.size, dtype=bool)
-        for target in self.targets:
-            may_fail |= truth(enclose(target, ranges)).high > 0
-        waits = slowest_steps(alone.recurring, may_fail | alone.at_start)
+        slowed, holds = self._slowed_by(alone)
+        may_fail = self._may_fail(alone, {**alone.ranges, **slowed})
+        waits = alone.waits(may_fail)
+        waits = np.where(self._may_fail(alone, alone.ranges), np.minimum(waits, holds), waits)
         cell = int(np.where(alone.entries > 0, waits, -1).argmax())
         value = int(alone.cells.low[cell])
         return Shelter(float(waits[cell]), f"{quoted(alone.name)} is {value}", value)
 
-    def _held_by(self, alone: Projection) -> dict[str, Interval]:
-        """The ranges of other variables, where this one may hold them at their start."""
-        held = {}
+    def _may_fail(self, alone: Projection, ranges: Mapping[str, Interval]) -> np.ndarray:
+        may_fail = np.zeros(alone.size, dtype=bool)
+        for target in self.targets:
+            may_fail |= truth(enclose(target, ranges)).high > 0
+        return may_fail
+
+    def _slowed_by(self, alone: Projection) -> tuple[dict[str, Interval], np.ndarray]:
+        """The ranges of other variables, where this one all but holds them at their start; and for
+        each of its cells, the longest time that one of them is so held."""
+        slowed, holds = {}, np.zeros(alone.size)
         for name, moves in self._movers.items():
             if name == alone.name or not any(alone.name in move.rule.names for move in moves):
                 continue
             start = self._start[name]
-            ranges, can_leave = {**alone.ranges, name: start}, np.zeros(alone.size, dtype=bool)
-            for move in (move for move in moves if move.recurs):
+            ranges, (leaving, ever) = {**alone.ranges, name: start}, np.zeros((2, alone.size))
+            for move in moves:
                 low, high = enclose(move.value_of(name), ranges)
-                can_leave |= (move.highest_rate(ranges) > 0) & ((low != start.low) | (high != low))
+                rates = move.highest_rate(ranges) * ((low != start.low) | (high != low))
+                leaving, ever = leaving + rates * move.recurs, ever + rates
+            is_held = leaving <= _ALL_BUT_HELD * ever[alone.start]
+            with np.errstate(divide="ignore"):
+                holds = np.maximum(holds, np.where(is_held, 1 / leaving, 0))
             ends = zip(self._ranges[name], start, strict=True)
-            held[name] = Interval(*(np.where(can_leave, free, fixed) for free, fixed in ends))
-        return held
+            slowed[name] = Interval(*(np.where(is_held, fixed, free) for free, fixed in ends))
+        return slowed, holds
 
 
 def _largest(expression: Expr, ranges: Mapping[str, Interval]) -> float:

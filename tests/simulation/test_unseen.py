@@ -49,6 +49,36 @@ def test_a_stay_that_the_run_outlasts_is_in_its_error(measure):
     assert holds(model, measure, model.solve(measure).value).error < 0.1
 
 
+def test_a_long_stay_made_of_quick_steps_leaves_no_long_run():
+    queue = ctmc.Model().variable("q", max=30).variable("x", max=1).mark_down("x == 1 or q >= 15")
+    queue.rule(rate="1 if x else 0.01", set={"x": "1 - x"})
+    queue.rule(when="q < 30", rate="0.1 if q < 10 else 3", set={"q": "q + 1"})
+    with pytest.raises(ctmc.AccuracyError, match="takes a time of about"):
+        queue.rule(when="q > 0", rate=1, set={"q": "q - 1"}).unavailability(**QUICK)
+
+
+def test_a_state_that_almost_cannot_fail_leaves_no_mean_life():
+    model = pair().rule(when="n < 2", rate="1e-7 if s else 1", set={"n": "n + 1"})
+    with pytest.raises(ctmc.AccuracyError, match="a rare stay in which"):
+        model.rule(rate=1e-12, set={"s": 1}).mark_down("n == 2").mttf(**QUICK)
+
+
+def test_a_rare_flurry_of_failures_leaves_no_frequency():
+    model = ctmc.Model().variable("x", max=1).variable("y", max=1).mark_down("x == 1")
+    model.rule(rate="(1 if x else 0.01) + 1e7 * y", set={"x": "1 - x"})
+    with pytest.raises(ctmc.AccuracyError, match="no estimate"):
+        model.rule(rate="0.1 if y else 1e-10", set={"y": "1 - y"}).failure_frequency(**QUICK)
+
+
+@pytest.mark.filterwarnings("ignore::ctmc.CtmcWarning")
+@pytest.mark.parametrize(("stock", "is_wide"), [(4, True), (12, False)])
+def test_a_penalty_for_an_empty_shelf_is_in_the_error_if_it_can_matter(stock, is_wide):
+    spares = {"stock": stock, "lead_time": 10}
+    model = ctmc.Model().component("a", rate=0.001, repair=1, cost=1, spares=spares).structure("a")
+    model.add_reward("cost", "1e6 * (a_spares == 0)")
+    assert (holds(model, "reward:cost", model.reward("cost")).error > 0.1) == is_wide
+
+
 def test_a_slow_variable_that_shelters_nothing_leaves_the_mean_life_alone():
     model = pair().rule(when="n < 2", rate=1, set={"n": "n + 1"}).mark_down("n == 2")
     model.rule(rate=1e-13, set={"s": "2 - s"})

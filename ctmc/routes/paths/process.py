@@ -163,7 +163,8 @@ class SimulatedProcess:
             if subject.absorbs:
                 return _doubt_of_first_failures(run, value)
             if column == paths.FAILURES:
-                return unseen.unsteered(run, column) + unseen.long_stays(run, value)
+                missed = unseen.unsteered(run, column) + unseen.flurries(run)
+                return missed + unseen.long_stays(run, value)
             down_time = unseen.outages(run) + unseen.unsteered(run, paths.DOWN_TIME)
             if subject.reward:
                 own = down_time * np.abs(value) + unseen.windfalls(run)

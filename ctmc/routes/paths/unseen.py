@@ -112,3 +112,11 @@ def _stays(run: Run) -> tuple[Stay, ...]:
 def _unmet(run: Run, rate: float) -> float:
     """How often something of at most this `rate` may happen, if the run has not met it."""
     return min(rate, UNSEEN_PATHS / run.time) if run.time else 0.0
+
+
+def flurries(run: Run) -> float:
+    """For the frequency of failure, where no probes seek it: any event of a stay may be one."""
+    if run.sampler.worth is not None:
+        return 0.0
+    stays = (stay for stay in _stays(run) if math.isfinite(stay.length))
+    return max((s.events * s.length * _unmet(run, s.rate) for s in stays), default=0.0)

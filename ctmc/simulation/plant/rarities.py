@@ -28,6 +28,15 @@ def survey_of(
                 _failure(forecast, name, outlook),
                 _step(name, 1, repair, ONE, 1 / outlook.outage),
             ]
+    for name, supply in forecast.supplies.items():
+        if supply.demand and supply.lead.rate:
+            size, on_order = system.stock_sizes[name], f"{name}_on_order"
+            for count, sign, end in ((name, -1, size), (on_order, 1, 0)):
+                lacking = template("abs(n - end)", n=Name(count), end=end)
+                moves += [
+                    _step(count, sign, ONE, ONE, supply.demand),
+                    _step(count, -sign, ONE, lacking, supply.lead.rate),
+                ]
     paying += [(_failure(forecast, name, outlook), amount) for name, outlook, amount in amounts]
     earning = fold(reward.states) if isinstance(reward.states, Expr) else ZERO
     return Survey(
