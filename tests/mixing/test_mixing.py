@@ -67,6 +67,10 @@ def is_not_marched(case, question):
     return is_stationary(case, question) or is_transient(case, question)
 
 
+def has_t(case, question):
+    return case.has_t and bool(question.times) and not case.draft.is_brisk
+
+
 def has_rules(case, question):
     return "transitions" not in case.content and is_not_marched(case, question)
 
@@ -91,11 +95,16 @@ WAYS = {
     "counting steps inside": is_down_time,
     "counting steps outside": is_down_time,
     "compiled explorer": is_explored,
+    "iterated stages": has_t,
     "merged cases": has_rules,
     "compiled structure": is_not_marched,
 }
 WAYS_TO_SWEEP = ("batch",)
-NOT_OFFERS = ("merged cases", "compiled structure")  # these are chosen by size alone
+NOT_OFFERS = (
+    "iterated stages",
+    "merged cases",
+    "compiled structure",
+)  # these are chosen by size alone
 NOT_NAMED_IN_RESULTS = (
     "whole chain",
     "compiled explorer",

@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import quad
 
 import ctmc
-from tests.oracles import close, exact_exponential, graph
+from tests.oracles import close, exact_exponential, graph, independent_units
 
 
 def single(rate, **parameters):
@@ -119,3 +119,8 @@ def test_phases_that_all_end_repeat():
     model = single("lam", lam=0.1).phase("day", 16).phase("night", 8, parameters={"lam": 0})
     close(model.reliability([20, 24 * 5 + 1]), np.exp([-1.6, -8.1]))
     close(model.mttf(), 10 + 8 / math.expm1(1.6))
+
+
+def test_rates_in_time_on_a_chain_too_interlinked_to_factorise_often():
+    units = independent_units([("0.002 * t", "t")] * 3 + [(0.3, 2)] * 7, "x0 + x1 + x2 == 3")
+    close(units.unavailability(2), (-0.002 / 1.002 * math.expm1(-1.002 * 2)) ** 3, 1e-8)

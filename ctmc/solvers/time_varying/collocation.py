@@ -5,27 +5,24 @@ linear, so a step is one linear solve. Each is checked against two half steps, i
 """
 
 from collections.abc import Callable
-from functools import cache, lru_cache, partial
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
-from scipy.linalg import lu_factor, lu_solve
-from scipy.sparse import csc_array, csr_array
-from scipy.sparse.linalg import splu
+from scipy.sparse import csr_array
 
 from ctmc.errors import AccuracyError, LimitError, ModelError
 from ctmc.progress import task
 from ctmc.solvers.structure import reachable
+from ctmc.solvers.time_varying.stages import SHORT_STEP, STAGES, StageEquations, radau
 
 METHOD = "collocation"
 MOST_STATES = 20_000
-_STAGES = 8
 STEP_TOLERANCE = 2e-11
 _MOST_STEPS = 20_000
 # With so many events in a step, rounding keeps the steps short however late it gets.
 _STIFF, _MOST_STALLS = 1e9, 2000
-_DENSE_UNKNOWNS = 250  # up to here, LAPACK beats a sparse factorisation
+_TYPICAL_STEPS = 100  # of any length, to a stop
 _NOTHING_YET = 1e-13  # the share of a rate's exposure that may fall before the first instant
 _LEAST_MASS = 1e-310  # marks a state that has some mass, however little
 
@@ -54,16 +51,7 @@ class ForwardEquations:
             )
         self.size, self.sources, self.targets, self.rates_at = size, sources, targets, rates_at
         self._possible = lru_cache(maxsize=4)(self._reachable)
-        count, self._stalls = len(sources), 0
-        ends = np.concatenate([targets, sources])
-        signs = np.repeat(np.array([1, -1], dtype=np.longdouble), count)
-        self._balance = csr_array((signs, (ends, np.tile(np.arange(count), 2))), (size, count))
-        stages = np.arange(_STAGES)
-        rows, columns = np.broadcast_arrays(
-            ends * _STAGES + stages[:, None, None], np.tile(sources, 2) * _STAGES + stages[:, None]
-        )
-        diagonal = np.arange(size * _STAGES)
-        self._entries = np.append(rows, diagonal), np.append(columns, diagonal)
+        self._stages, self._stalls = StageEquations(size, sources, targets), 0
 
     def solve(
         self,
@@ -91,6 +79,8 @@ class ForwardEquations:
         with task("Integrating", len(stops)) as report, np.errstate(under="ignore"):
             for stop in stops:
                 while stop - now > 4 * np.spacing(stop):
+                    if state.dtype.kind != "c":
+                        length = self._kept_short(now, length, stops[-1], _MOST_STEPS // 2 - steps)
                     end = stop if now + 1.1 * length >= stop else now + length
                     new, gained, exposed, misfit = self._checked_step(
                         state, now, end, gains, total, accuracy
@@ -126,6 +116,18 @@ class ForwardEquations:
         )
         return np.array(states), np.array(totals), 2 * blur
 
+    def _kept_short(self, now: float, length: float, last: float, steps_left: int) -> float:
+        """The length of the next step: short enough to iterate, if such steps cost less."""
+        affordable = min(_TYPICAL_STEPS * self._stages.short_steps_per_factorisation, steps_left)
+        if affordable <= 0:
+            return length
+        rates = self.rates_at(np.array([min(now + length, last)]))
+        fastest = self._stages.fastest_exit(rates)
+        is_cheaper = (
+            rates.dtype.kind != "c" and 0 < fastest * (last - now) < affordable * SHORT_STEP
+        )
+        return min(length, SHORT_STEP / fastest) if is_cheaper else length
+
     def _first_instant(
         self, first_stop: float, gains: Callable[[float], np.ndarray] | None
     ) -> float:
@@ -154,15 +156,15 @@ class ForwardEquations:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
         """The state after two half steps, the gains, and each rate's integral; and the distance
         from a whole step, in units of the tolerance."""
-        (nodes, _), (tolerance, floor) = _radau(), accuracy
+        (nodes, _), (tolerance, floor) = radau(), accuracy
         middle = (start + end) / 2
         lows, highs = np.array([[start, start, middle], [end, middle, end]])[:, :, None]
         times = np.minimum(lows + (highs - lows) * nodes, highs)
-        rates = self.rates_at(times.ravel()).reshape(3, _STAGES, -1)
+        rates = self.rates_at(times.ravel()).reshape(3, STAGES, -1)
         active, rates = rates.any(axis=(0, 1)), rates * (highs - lows)[:, :, None]
-        whole = self._stages(state, rates[0])
-        first = self._stages(state, rates[1])
-        second = self._stages(first[-1], rates[2])
+        whole = self._stages.solve(state, rates[0], floor)
+        first = self._stages.solve(state, rates[1], floor)
+        second = self._stages.solve(first[-1], rates[2], floor)
         new = second[-1]
         # Rounding must not put mass where none can be.
         possible = self._possible(active.tobytes(), (state != 0).tobytes())
@@ -171,7 +173,7 @@ class ForwardEquations:
         gained = total * 0
         if gains is not None:
             rough, *halves = (
-                sum(w * (y @ gains(t)) for w, y, t in zip(_radau()[1][-1], ys, ts, strict=True)) * h
+                sum(w * (y @ gains(t)) for w, y, t in zip(radau()[1][-1], ys, ts, strict=True)) * h
                 for ys, ts, h in zip((whole, first, second), times, highs - lows, strict=True)
             )
             gained = sum(halves)
@@ -179,7 +181,7 @@ class ForwardEquations:
             allowed = tolerance * np.abs(total + gained) + slack
             misfit = max(misfit, np.max(np.abs(gained - rough) / allowed))
         new = np.where(new.real > _LEAST_MASS, new, _LEAST_MASS) * possible
-        return new, gained, _radau()[1][-1] @ rates[0].real, float(np.nan_to_num(misfit, nan=1e30))
+        return new, gained, radau()[1][-1] @ rates[0].real, float(np.nan_to_num(misfit, nan=1e30))
 
     def _reachable(self, active_mask: bytes, occupied_mask: bytes) -> np.ndarray:
         active, occupied = (
@@ -187,33 +189,3 @@ class ForwardEquations:
         )
         edges = np.ones(active.sum()), (self.sources[active], self.targets[active])
         return reachable(csr_array(edges, (self.size, self.size)), occupied)
-
-    def _stages(self, state: np.ndarray, exposures: np.ndarray) -> np.ndarray:
-        """The state at each node, given the rates there times the length of the step."""
-        matrix, unknowns = _radau()[1], self.size * _STAGES
-        terms = matrix[:, :, None] * np.hstack([-exposures, exposures])
-        entries = np.append(terms, np.ones(unknowns)).astype(np.result_type(terms, state))
-        if unknowns <= _DENSE_UNKNOWNS:
-            system = np.zeros((unknowns, unknowns), dtype=entries.dtype)
-            np.add.at(system, self._entries, entries)
-            solve = partial(lu_solve, lu_factor(system, check_finite=False), check_finite=False)
-        else:
-            system = csc_array((entries, self._entries), shape=(unknowns, unknowns))
-            solve = splu(system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01).solve
-        stages = solve(np.repeat(state, _STAGES).astype(entries.dtype)).reshape(-1, _STAGES)
-        # Refining with flows that balance in extended precision restores the small probabilities,
-        # and the mass that a stiff step would leak.
-        wide = stages.astype(np.result_type(stages, np.longdouble))
-        residual = (
-            state[:, None] - wide + self._balance @ (wide[self.sources] * exposures.T) @ matrix.T
-        )
-        return (stages + solve(residual.astype(entries.dtype).ravel()).reshape(-1, _STAGES)).T
-
-
-@cache
-def _radau() -> tuple[np.ndarray, np.ndarray]:
-    """The nodes on (0, 1], and the matrix that integrates from 0 to each."""
-    roots = legendre.legroots([0.0] * (_STAGES - 1) + [-1.0, 1.0])
-    roots[-1] = 1.0
-    basis = np.linalg.inv(legendre.legvander(roots, _STAGES - 1))
-    return (roots + 1) / 2, legendre.legval(roots, legendre.legint(basis, lbnd=-1)).T / 2
