@@ -1,7 +1,8 @@
 """Headline figures and verdicts, in few digits."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from decimal import Decimal
 from typing import NamedTuple
 
 from ctmc.expressions import to_float
@@ -30,7 +31,12 @@ def card_of(figure: Figure, figures: list[Figure]) -> Card:
     if figure.measure == "availability":
         opposite = next((f.found for f in figures if f.measure == "unavailability"), None)
         is_rough = opposite is not None and _is_wide(opposite)
-        return Card(figure.label, brief_text(found, opposite), figure.remark * (not is_rough))
+        if opposite is None or not is_rough:
+            return Card(figure.label, brief_text(found, opposite), figure.remark)
+        least, most = (Decimal(f"{_rounded(end, way):.1e}") for end, way in _outwards(opposite))
+        return Card(
+            figure.label, f"{max(1 - most, Decimal(0)):f} to {1 - least:f}", doubt_text(opposite)
+        )
     unit, remark = figure.text.removeprefix(estimate_text(found)), figure.remark
     if found.is_approximate:
         rest = remark.removeprefix(interval_text(found))
@@ -42,8 +48,12 @@ def figure_text(found: Estimate) -> str:
     """Where hardly a digit is right, the range."""
     if not _is_wide(found):
         return brief_text(found)
-    lower, upper = map(float, found.ends())
-    return f"{_two_digits(lower, math.floor)} to {_two_digits(upper, math.ceil)}"
+    return " to ".join(_two_digits(end, way) for end, way in _outwards(found))
+
+
+def _outwards(found: Estimate) -> Iterator[tuple[float, Callable[[float], int]]]:
+    """Each end of the range, and the way to round it."""
+    return zip(map(float, found.ends()), (math.floor, math.ceil), strict=True)
 
 
 def _is_wide(found: Estimate) -> bool:
@@ -119,5 +129,10 @@ def _trimmed(text: str) -> str:
 
 
 def _two_digits(value: float, rounding: Callable[[float], int] = math.floor) -> str:
+    return _trimmed(brief_text(Estimate.of(_rounded(value, rounding), 1e-9)))
+
+
+def _rounded(value: float, rounding: Callable[[float], int]) -> float:
+    """To two digits."""
     step = 10.0 ** (math.floor(math.log10(abs(value))) - 1)
-    return _trimmed(brief_text(Estimate.of(rounding(round(value / step, 9)) * step, 1e-9)))
+    return rounding(round(value / step, 9)) * step
