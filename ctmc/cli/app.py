@@ -1,5 +1,6 @@
 """The `ctmc` command: its subcommands, and how errors, warnings and progress reach the user."""
 
+import errno
 import io
 import os
 import sys
@@ -69,12 +70,22 @@ def run(arguments: list[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(action="default"):
             warnings.showwarning = _show_warning
-            app(arguments, prog_name="ctmc")
+            try:
+                app(arguments, prog_name="ctmc")
+            finally:
+                sys.stdout.flush()
     except SystemExit as stop:
         return int(stop.code or 0)
     except CtmcError as error:
         print(f"error: {error}", file=sys.stderr)
         return 3 if isinstance(error, AccuracyError) else 2
+    except BrokenPipeError:  # whoever was reading has had enough
+        return 1
+    except OSError as error:
+        if error.errno != errno.ENOSPC:
+            raise
+        print("error: the disk is full, and the output is cut short. Make room.", file=sys.stderr)
+        return 2
     except MemoryError:
         print("error: the model needs more memory than there is. Make it smaller.", file=sys.stderr)
         return 2

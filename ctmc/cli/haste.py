@@ -4,6 +4,7 @@ import atexit
 import gc
 import os
 import sys
+from contextlib import suppress
 from importlib import util
 
 # SciPy takes every name that NumPy has, which loads these too: a tenth of a short run.
@@ -32,8 +33,9 @@ def leave_without_tidying(status: list[int]) -> None:
 
     def leave() -> None:
         if status:
-            sys.stdout.flush()
-            sys.stderr.flush()
+            with suppress(OSError):  # the command has reported that
+                sys.stdout.flush()
+                sys.stderr.flush()
             os._exit(status[0])
 
     atexit.register(leave)

@@ -21,7 +21,7 @@ from ctmc.model.results import Result, StateValues, result_of
 from ctmc.queries import filters
 from ctmc.queries.checker import EACH_STATE, Checker
 from ctmc.queries.meanings import Meanings, names_of
-from ctmc.queries.reach import SMALL_CHAIN, chain_for
+from ctmc.queries.reach import SMALL_CHAIN, Reach
 
 
 @dataclass(frozen=True)
@@ -122,17 +122,18 @@ def answers(
     if not all(isinstance(statement.value, CtmcError) for statement in asked):
         with located(source):
             meanings = Meanings(inside, properties, given)
-            checker = Checker(chain_for(inside, meanings, asked, whole_up_to), meanings)
+            reach = Reach(inside, meanings, asked, whole_up_to)
             inside.caution()
-            checker.rehearse(asked if len(asked) > 1 else ())
+            if reach.shared is not None:
+                checker = Checker(reach.shared, meanings)
+                checker.rehearse(asked if len(asked) > 1 else ())
     for statement in asked:
         answer: Answer | Failure
         try:
             with located("" if statement.place else source), located(statement):
                 if isinstance(statement.value, CtmcError):
                     raise copy(statement.value)
-                assert checker is not None
-                answer = _answer(checker, statement)
+                answer = _answer(checker or Checker(reach.own(statement), meanings), statement)
         except CtmcError as error:
             answer = Failure(statement.name, copy(error))
         yield answer
@@ -147,6 +148,10 @@ def _asked(
             filed = properties.read(decode(read_bytes(props), source), source)
     by_name = {statement.name: statement for statement in filed if statement.kind == "property"}
     for text in queries:
+        if not isinstance(text, str):
+            raise ModelError(
+                f"a query is {quoted(text)}, which is not text. Give each as its own argument."
+            )
         with located(f"query {quoted(text, 200)}"):
             asked += [by_name[text]] if text in by_name else properties.read(tidied(text))
     if not (asked or filed):

@@ -6,6 +6,7 @@ such a state is needed, nor any state that lies only beyond one.
 
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 
 from ctmc.chain.blueprint import Rules
@@ -15,7 +16,7 @@ from ctmc.chain.space import SpaceCache
 from ctmc.declaration.compiled import Compiled
 from ctmc.errors import CtmcError, LimitError
 from ctmc.expressions import TIME, ZERO, Expr, Name, apply, substitute
-from ctmc.formats.prism.operators import Earning, Operator, Until
+from ctmc.formats.prism.operators import Earning, Filter, Operator, Until
 from ctmc.formats.prism.properties import Statement
 from ctmc.planning import is_preferred
 from ctmc.queries.meanings import Meanings
@@ -25,60 +26,94 @@ WITHIN_REACH = "states within reach"
 SMALL_CHAIN = 30_000  # states: no time is saved by leaving some out
 
 
-def chain_for(
-    model: Compiled, meanings: Meanings, asked: Sequence[Statement], whole_up_to: int
-) -> Chain:
-    """The whole chain if it is at hand, or has no more than so many states."""
-    if model.has_chain or (settled := _settled_for_all(model, meanings, asked)) is None:
-        return model.chain
-    if not is_preferred(WITHIN_REACH):
-        with suppress(LimitError), limited_to(whole_up_to):
-            return model.chain
-    blueprint, going_on = model.blueprint, apply("not", settled)
-    assert isinstance(blueprint.dynamics, Rules)
-    rules = (replace(r, guard=apply("and", r.guard, going_on)) for r in blueprint.dynamics.rules)
-    blueprint = replace(blueprint, dynamics=replace(blueprint.dynamics, rules=tuple(rules)))
-    space = kept(model, WITHIN_REACH, SpaceCache).space(blueprint, [model.scope])
-    model.warn_of_fit()
-    return Chain(blueprint, model.scope, space)
+class Reach:
+    """The chain for each of the statements `asked`: the whole if it is at hand, or has no more than
+    `whole_up_to` states. They share one, unless that is too large and some need less."""
+
+    def __init__(
+        self, model: Compiled, meanings: Meanings, asked: Sequence[Statement], whole_up_to: int
+    ) -> None:
+        self._model, self._whole_up_to = model, whole_up_to
+        declared = model.declared
+        is_changing = declared.has_jumps or declared.phases or model.dependence.roles(TIME)
+        is_whole = model.has_chain or declared.states or is_changing
+        self._ends = {
+            statement: ZERO if is_whole else _settled(model, meanings, statement.value)
+            for statement in asked
+            if not isinstance(statement.value, CtmcError)
+        }
+        self._refusals: dict[Expr, LimitError] = {}
+        self.shared: Chain | None = None
+        distinct = dict.fromkeys(self._ends.values())
+        try:
+            self.shared = self._chain(substitute(apply("and", *distinct), {}))
+        except LimitError:
+            if len(distinct) == 1:
+                raise
+
+    def own(self, statement: Statement) -> Chain:
+        return self._chain(self._ends[statement])
+
+    def _chain(self, settled: Expr) -> Chain:
+        if settled in self._refusals:
+            raise copy(self._refusals[settled])
+        try:
+            return self._model.chain if settled == ZERO else self._up_to(settled)
+        except LimitError as refusal:
+            self._refusals[settled] = copy(refusal)
+            raise
+
+    def _up_to(self, settled: Expr) -> Chain:
+        model = self._model
+        if not is_preferred(WITHIN_REACH):
+            with suppress(LimitError), limited_to(self._whole_up_to):
+                return model.chain
+        blueprint, going_on = model.blueprint, apply("not", settled)
+        dynamics = blueprint.dynamics
+        assert isinstance(dynamics, Rules)
+        rules = (replace(rule, guard=apply("and", rule.guard, going_on)) for rule in dynamics.rules)
+        blueprint = replace(blueprint, dynamics=replace(dynamics, rules=tuple(rules)))
+        space = kept(model, WITHIN_REACH, SpaceCache).space(blueprint, [model.scope])
+        model.warn_of_fit()
+        return Chain(blueprint, model.scope, space)
 
 
-def _settled_for_all(
-    model: Compiled, meanings: Meanings, asked: Sequence[Statement]
-) -> Expr | None:
-    declared = model.declared
-    if declared.states or declared.has_jumps or declared.phases or model.dependence.roles(TIME):
-        return None
-    conditions = []
-    for statement in asked:
-        if not isinstance(statement.value, CtmcError):
-            conditions.append(_settled(model, meanings, statement))
-    known = [each for each in dict.fromkeys(conditions) if each is not None]
-    return None if None in conditions else apply("and", *known)
+def _settled(model: Compiled, meanings: Meanings, query: Expr | None) -> Expr:
+    """Where nothing that follows can change the query's value at the start, as far as is plain."""
+    operators = meanings.properties.operators
+    if query is None or not query.names or not query.names <= operators.keys():
+        return ZERO
+    ends = (_end_of(model, meanings, operators[name]) for name in sorted(query.names))
+    return substitute(apply("and", *ends), {})
 
 
-def _settled(model: Compiled, meanings: Meanings, statement: Statement) -> Expr | None:
-    """Where nothing that follows can change its value at the start, if that is plain."""
-    value, properties = statement.value, meanings.properties
-    operator = properties.operators.get(value.name) if isinstance(value, Name) else None
+def _end_of(model: Compiled, meanings: Meanings, operator: Operator | Filter) -> Expr:
+    properties = meanings.properties
     match operator:
         case Operator(Until(allowed, goal, start)) if start == ZERO:
             written = apply("or", goal, apply("not", allowed))
         case Operator(Earning(kind="reachability", end=goal)):
             written = goal
         case _:
-            return None
+            return ZERO
     try:
         condition = meanings.expanded(written)
     except (CtmcError, RecursionError):
-        return None  # the checker will say what is wrong
+        return ZERO  # the checker will say what is wrong
     blueprint = model.blueprint
     down = blueprint.down if isinstance(blueprint.down, Expr) else None
-    labels = {"down": down, "up": down and apply("not", down), **blueprint.labels}
+    assert isinstance(blueprint.dynamics, Rules)
+    starts = (apply("==", Name(each.name), each.initial) for each in blueprint.dynamics.variables)
+    labels = {
+        "init": apply("and", *starts),
+        "down": down,
+        "up": down and apply("not", down),
+        **blueprint.labels,
+    }
     own = {
         f'"{name}"': label
         for name, label in labels.items()
         if isinstance(label, Expr) and name not in (*properties.labels, *properties.named)
     }
     condition = model.scope.fold(substitute(condition, own))
-    return condition if condition.names <= {*blueprint.variable_names} else None
+    return condition if condition.names <= {*blueprint.variable_names} else ZERO

@@ -69,3 +69,14 @@ def test_one_pass_answers_several_times_and_rewards(monkeypatch):
     )
     values(units(), *(f'P=? [ F<={t} "down" ]' for t in (1, 2, 3)), *QUERIES[10:12], QUERIES[6])
     assert len(passes) == 2
+
+
+def test_a_query_that_needs_the_whole_chain_loses_no_other(monkeypatch):
+    monkeypatch.setenv("CTMC_MAX_STATES", "5000")
+    model = ctmc.Model().variable("x", max=999).variable("y", max=999)
+    for name in "xy":
+        model.rule(when=f"{name} < 999", rate=1, set={name: f"{name} + 1"})
+    asked = ['T=? [ F !"init" ]', "S=? [ x=1 ]", "T=? [ F (x+y)*0.1=0.3 ] + T=? [ F x+y>2 ]"]
+    with preferring("compiled explorer"), pytest.raises(ctmc.LimitError) as refusal:
+        ctmc.query(model, *asked)
+    close([result.value for result in refusal.value.results], [0.5, 3])

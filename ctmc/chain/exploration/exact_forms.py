@@ -40,6 +40,14 @@ def exact_form(expression: Expr, ranges: Ranges) -> Expr:
     return Apply(expression.operator, tuple(exact_form(o, ranges) for o in expression.operands))
 
 
+def whole_form(expression: Expr) -> Expr:
+    """With those parts in whole numbers that need it, and whose decimals allow it."""
+    if not isinstance(expression, Apply) or is_safe(expression):
+        return expression
+    whole = _in_whole_numbers(expression)
+    return whole or Apply(expression.operator, tuple(map(whole_form, expression.operands)))
+
+
 def _in_whole_numbers(node: Apply) -> Expr | None:
     is_test = node.operator in COMPARISONS
     found = _ratio(apply("-", *node.operands) if is_test else node)

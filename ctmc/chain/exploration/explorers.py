@@ -2,10 +2,12 @@
 
 import math
 import sys
+from dataclasses import replace
 from importlib import import_module
 
 import numpy as np
 
+from ctmc.chain.exploration.exact_forms import whole_form
 from ctmc.chain.exploration.levels import explore_levels
 from ctmc.chain.exploration.program import Explored, Program
 from ctmc.errors import ModelError
@@ -32,13 +34,15 @@ def explore(program: Program) -> Explored:
     def compiled(_: float) -> Explored:
         from ctmc.chain.exploration.compiled import explore_compiled
 
+        rules = tuple(replace(rule, guard=whole_form(rule.guard)) for rule in program.rules)
+        in_doubles = replace(program, rules=rules)
         try:
-            found = explore_compiled(program)
+            found = explore_compiled(in_doubles)
         except ModelError:
-            if not _rounding_could_matter(program):
+            if not _rounding_could_matter(in_doubles):
                 raise
             found = None
-        if found is None or not _is_exact(program, found):
+        if found is None or not _is_exact(in_doubles, found):
             return by_levels(math.inf)
         return found
 

@@ -135,7 +135,9 @@ def _range(variable: Variable, scopes: Sequence[Scope]) -> tuple[int, int, int]:
         high = max(scope.whole(variable.high) for scope in scopes)
         start = scopes[0].whole(variable.initial)
         if high - low > MAX_RANGE or max(-low, high, abs(start)) > MAX_VALUE:
-            raise LimitError(f"its range is past the limit of {MAX_RANGE:,} values. Narrow it.")
+            raise LimitError(
+                f"its range is past the limit of {MAX_RANGE:,} values, none beyond 2^53. Narrow it."
+            )
         if not low <= start <= high:
             raise ModelError(
                 f"it starts at {start}, outside its range {low} to {high}. "

@@ -20,7 +20,7 @@ from ctmc.solvers.long_run.sweeps import balance_of, sweep
 from ctmc.solvers.solution import EPSILON, Solution
 from ctmc.solvers.structure import exit_rates, graph_search, off_diagonal
 
-_TARGET = 2e-10  # a fifth of the tolerance
+_TARGET = 1e-10  # a tenth of the tolerance
 _SWEEPS_PER_STEP = 5
 _MANY_SWEEPS = 200  # twice what a chain that mixes well takes
 _PATIENCE = 12  # steps over which progress is judged

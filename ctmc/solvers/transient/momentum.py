@@ -72,7 +72,8 @@ class Hastened:
     def one_pass(
         self, threshold: float, absorbed: np.ndarray, times: np.ndarray, accumulate: bool
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The values, their relative errors, and the mass that may be missing from each."""
+        """The values, their relative errors, and the mass that may be missing from each. The error
+        is infinite at an earlier time whose value is too small to stand the rounding."""
         means, spans = times * self._chain.rate, times if accumulate else np.ones(len(times))
         self._drift = self._drift or _first_drift(means.max())
         while self._drift <= _MOST_DRIFT:
@@ -85,9 +86,11 @@ class Hastened:
                     return values, errors, 2 * lost
                 most = np.outer(spans * (times > 0), self._largest)
                 shares = np.divide(values, most, out=np.full(most.shape, np.inf), where=most > 0)
-                self._most_rounded = _MOST_ERROR * shares.min()
+                self._most_rounded = _MOST_ERROR * shares[times.argmax()].min()
                 if readings.rounded <= self._most_rounded:
-                    return values, errors + readings.rounded / shares, lost
+                    with np.errstate(divide="ignore", over="ignore"):
+                        more = readings.rounded / np.maximum(shares, 0)
+                    return values, np.where(more <= 2 * _MOST_ERROR, errors + more, np.inf), lost
             self._drift *= _NEXT_DRIFT
         raise Declined
 
