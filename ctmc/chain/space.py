@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from ctmc.chain.blueprint import Blueprint, Graph
 from ctmc.chain.exploration.explorers import explore
-from ctmc.chain.exploration.program import Program, max_states, program_of, too_large
+from ctmc.chain.exploration.program import Program, max_states, program_of
 from ctmc.errors import LimitError, ModelError, quoted, unknown
 from ctmc.expressions import Scope
 
@@ -157,12 +157,12 @@ class SpaceCache:
 
     def __init__(self) -> None:
         self.last: tuple[Graph | Program, StateSpace] | None = None
-        self._refused: tuple[Graph | Program, int] | None = None  # and the limit at the time
+        self._refused_at = 0  # the limit at the time
 
     @property
     def has_refused(self) -> bool:
         """Whether the last space that was asked for was too large."""
-        return self._refused is not None and self._refused[1] >= max_states()
+        return self._refused_at >= max_states()
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return SpaceCache, ()
@@ -174,13 +174,11 @@ class SpaceCache:
         last = self.last
         if last is None or last[0] != key:
             last = self.last = None  # free the old one first
-            if self._refused == (key, max_states()):
-                raise too_large()
-            self._refused = None
+            self._refused_at = 0
             try:
                 space = _graph_space(key, blueprint) if isinstance(key, Graph) else _rule_space(key)
             except LimitError:
-                self._refused = key, max_states()
+                self._refused_at = max_states()
                 raise
             last = self.last = key, space
         return last[1]

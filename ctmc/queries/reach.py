@@ -6,7 +6,6 @@ such a state is needed, nor any state that lies only beyond one.
 
 from collections.abc import Sequence
 from contextlib import suppress
-from copy import copy
 from dataclasses import replace
 
 from ctmc.chain.blueprint import Rules
@@ -42,7 +41,6 @@ class Reach:
             for statement in asked
             if not isinstance(statement.value, CtmcError)
         }
-        self._refusals: dict[Expr, LimitError] = {}
         self.shared: Chain | None = None
         distinct = dict.fromkeys(self._ends.values())
         try:
@@ -55,13 +53,7 @@ class Reach:
         return self._chain(self._ends[statement])
 
     def _chain(self, settled: Expr) -> Chain:
-        if settled in self._refusals:
-            raise copy(self._refusals[settled])
-        try:
-            return self._model.chain if settled == ZERO else self._up_to(settled)
-        except LimitError as refusal:
-            self._refusals[settled] = copy(refusal)
-            raise
+        return self._model.chain if settled == ZERO else self._up_to(settled)
 
     def _up_to(self, settled: Expr) -> Chain:
         model = self._model

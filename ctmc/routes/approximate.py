@@ -19,6 +19,7 @@ from ctmc.routes.request import Request
 _SPARE_TIME = 0.85  # of the budget; the rest is for starting up, and for a round that overruns
 _LEAST_SECONDS = 0.2  # that one of many answers gets
 _FOR_COMPILING = 0.4  # of the budget at most, so that a first run has time left to work
+_FOR_EARLIER_ROUTES = 0.6  # likewise, for those that were tried and gave up
 _RATIOS = ("mut", "mdt")  # these add up two errors
 
 
@@ -75,7 +76,8 @@ class Stopwatch:
         self.allowed = (
             self.most if asked.tolerance else max(self.most * asked.share, _LEAST_SECONDS)
         )
-        self._spent = max(self._spent, self._charged(request.started, request.compiled_before))
+        earlier = self._charged(request.started, request.compiled_before)
+        self._spent = max(self._spent, min(earlier, _FOR_EARLIER_ROUTES * self.allowed))
 
     @property
     def spent(self) -> float:

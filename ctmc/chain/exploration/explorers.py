@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections import deque
 from dataclasses import replace
 from importlib import import_module
 
@@ -9,8 +10,8 @@ import numpy as np
 
 from ctmc.chain.exploration.exact_forms import whole_form
 from ctmc.chain.exploration.levels import explore_levels
-from ctmc.chain.exploration.program import Explored, Program
-from ctmc.errors import ModelError
+from ctmc.chain.exploration.program import Explored, Program, max_states, too_large
+from ctmc.errors import LimitError, ModelError
 from ctmc.expressions import Expr, evaluate, evaluate_accurately
 from ctmc.expressions.accurate import is_safe, is_whole
 from ctmc.planning import Declined, Offer, choose
@@ -21,8 +22,23 @@ _COST_OF_LINKING = 20_000
 _COST_OF_COMPILING = 600_000  # less than it takes, as it is paid only once
 _COMPILED = "ctmc.chain.exploration.compiled"
 
+# Each route, measure and point of a study may come to the same part of a plant, and would take
+# seconds to learn that again.
+_too_large: deque[tuple[Program, int]] = deque(maxlen=16)
+
 
 def explore(program: Program) -> Explored:
+    if (attempt := (program, max_states())) in _too_large:
+        raise too_large()
+    try:
+        return _explore(program)
+    except LimitError as refusal:
+        if str(refusal) == str(too_large()):
+            _too_large.append(attempt)
+        raise
+
+
+def _explore(program: Program) -> Explored:
     def by_levels(budget: float) -> Explored:
         found = explore_levels(program, budget)
         if found is None and not _is_compiled():

@@ -5,15 +5,18 @@ their distribution. So few agreements among many walks show that there are many 
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ctmc.chain.exploration.program import Program
 from ctmc.chain.exploration.rated_rules import RatedRules, RuleWriter, apply_rule, fill_rates
-from ctmc.jit import kernel
+from ctmc.jit import concurrently, kernel
 
-_LOOKS, _FIRST_LOOK = 4, 24  # each walk is looked at after so many steps, then twice as many
+_FIRST_LOOK = 24  # each walk is looked at after so many steps, then twice as many
+_LOOKS = (2, 4)  # short walks are tried first
+_TEAMS = 4  # of walks, each on a thread
 # At the limit so many pairs would agree. So few or fewer happen by chance once in 100,000 times.
 _EXPECTED, _FEW = 16, 1
 
@@ -29,11 +32,21 @@ def has_more_states_than(program: Program, limit: int) -> bool:
     for rule in program.rules:
         writer.rule(rule)
     start = np.array(program.start, dtype=float)
-    prints = np.zeros((_LOOKS, math.isqrt(2 * _EXPECTED * limit)), dtype=np.uint64)
     tags = random.integers(2**63, size=len(start), dtype=np.uint64)
-    _wander(writer.finished(), start, start.copy(), np.zeros(1), tags, prints, random)
-    counts = (np.unique(each, return_counts=True)[1] for each in prints)
-    return any((count * (count - 1) // 2).sum() <= _FEW for count in counts)
+    walks, rated = math.isqrt(2 * _EXPECTED * limit) // _TEAMS + 1, writer.finished()
+
+    def wander(looks: int, own: np.random.Generator) -> np.ndarray:
+        prints = np.zeros((looks, walks), dtype=np.uint64)
+        rules = rated._replace(registers=rated.registers.copy())
+        _wander(rules, start, start.copy(), np.zeros(1), tags, prints, own)
+        return prints
+
+    for looks in _LOOKS:
+        found = concurrently(*(partial(wander, looks, own) for own in random.spawn(_TEAMS)))
+        counts = (np.unique(each, return_counts=True)[1] for each in np.hstack(found))
+        if any((count * (count - 1) // 2).sum() <= _FEW for count in counts):
+            return True
+    return False
 
 
 @kernel
@@ -50,7 +63,7 @@ def _wander(
     for walk in range(prints.shape[1]):
         for place in range(len(start)):
             values[place] = rated.registers[place] = start[place]
-        for look in range(_LOOKS):
+        for look in range(len(prints)):
             for _ in range(_FIRST_LOOK << look):
                 rule = int(random.random() * len(rated.rules))
                 fill_rates(rated, rule, rule + 1, rate)
