@@ -41,7 +41,7 @@ def test_skewed_streams_widen_the_interval():
 def test_one_seed_one_answer(monkeypatch):
     answers = []
     for cores in (1, 3):
-        monkeypatch.setattr(sampler, "_cores", lambda cores=cores: cores)
+        monkeypatch.setattr(sampler, "cores", lambda cores=cores: cores)
         answers.append(simulated(pair(1e-4), seed=7))
     with ProcessPoolExecutor(2, get_context("spawn")) as executor:
         answers.append(simulated(pair(1e-4), seed=7, executor=executor))
