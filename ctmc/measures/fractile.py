@@ -15,6 +15,7 @@ _POINTS = 65  # a whole curve costs little more than its last point
 _TIMES = (1e-290, 1e290)
 # A curve is taken as straight once its steps agree to this; it then needs a less narrow bracket.
 _STRAIGHT, _BRACKET_IF_STRAIGHT, _BRACKET_AT_JUMP = 1e-3, 1e-6, 1e-13
+_UNSEEN_RIPPLE = 1e-9  # a period this short, beside the fractile, need not be looked into
 _CLEAR = 1e4  # how far the steps of a curve must stand above its error to be cut finer
 _LATE = 1e6  # before searching past this time, ask whether the level is ever reached
 
@@ -71,7 +72,8 @@ def fractile(process: Process, level: Fraction) -> Estimate:
         if abs(steps[after - 1]) < _CLEAR * noise_of(curve):  # a narrower bracket would be noise
             smooth = True
             break
-        if high - low < (_BRACKET_IF_STRAIGHT if smooth else _BRACKET_AT_JUMP) * high:
+        is_straight = smooth and _ripple(process, grid[-1] - grid[0]) < _UNSEEN_RIPPLE * high
+        if high - low < (_BRACKET_IF_STRAIGHT if is_straight else _BRACKET_AT_JUMP) * high:
             break
     if abs(steps[after - 1]) <= 10 * noise_of(curve):
         raise _flat(level)
