@@ -73,7 +73,9 @@ def by_complex_step(
         error = np.minimum(found.error + _SCATTER * np.abs(growth - 1), 1)
         if not found.jumps.any() and (np.abs(growth - 1) <= found.error + TOLERANCE).all():
             return found._replace(error=error)
-    if found.jumps.any() or (np.abs(growth) > _TREND).any():
+    if (
+        found.jumps.any() or ((np.abs(growth) > _TREND) & (found.error < 1)).any()
+    ):  # not just rounding
         how = "jumps" if found.jumps.any() else "has an infinite slope"
         raise MeasureError(
             f"{asked.text} {how} when {name} leaves {to_float(value):g}, so it has no derivative. "

@@ -253,9 +253,12 @@ class Case:
         )
 
     def _is_too_narrow(self, question, error):
-        """Rates that depend on time cannot be followed over so small a share of it."""
-        is_accuracy = isinstance(error, ctmc.AccuracyError)
-        return is_accuracy and self.has_t and self.cancellation(question) > 1
+        """Rates that depend on time cannot be followed over so small a share of it, nor the
+        spread of a life over so many repairs."""
+        if not (isinstance(error, ctmc.AccuracyError) and self.has_t):
+            return False
+        is_long = question.measure == SPREAD and "too long for such fast repairs" in str(error)
+        return self.cancellation(question) > 1 or (is_long and self.plain.value("mttf") > 1e9)
 
     def _cannot_fail(self):
         """Its down states lie behind rates of 0."""

@@ -187,6 +187,8 @@ def _check_slope(case, label, name, measure, time):
         raise
     found, error = row["derivative"], row["error"]
     claimed = error * max(abs(found), abs(expected)) + ALLOWANCE * abs(expected)
+    if error >= 1 or found == 0:  # the manual says what these two claim
+        claimed = math.inf if error >= 1 else error * scale
     # A derivative that is a difference of larger terms can only be as accurate as they are.
     is_differenced = row["method"].startswith("differences")
     tolerated = (_DIFFERENCE_TOLERANCE if is_differenced else SLOPE_TOLERANCE) * max(
