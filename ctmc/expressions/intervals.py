@@ -76,7 +76,8 @@ _ANYTHING = Interval(-np.inf, np.inf)
 
 def _add(a: Interval, b: Interval) -> Interval:
     total = Interval(a.low + b.low, a.high + b.high)
-    return _rounded(total, _are_whole(a, b, total))
+    ends = (Interval(end, end) for each in (a, b, total) for end in each)
+    return _rounded(total, _are_whole(*ends))
 
 
 def _multiply(a: Interval, b: Interval) -> Interval:

@@ -124,8 +124,10 @@ class Projection:
     @property
     def settling(self) -> float:
         """About how long the longest way home takes."""
-        is_home = self._homes[self.start]
-        times = self.returns if is_home else slowest_steps(self.recurring, self._homes)
+        if self._homes[self.start]:
+            return float(self.returns[self.entries > 0].max())
+        closed = closed_classes(self.recurring) >= 0
+        times = slowest_steps(self.recurring, self._homes) + mean_times(self.recurring, closed)
         return float(times[self.entries > 0].max())
 
     @property

@@ -96,6 +96,12 @@ def test_a_start_that_is_left_for_good_is_waited_for():
         worn(1e-10).add_reward("r", "n + c").reward("r", **QUICK)
 
 
+def test_a_start_that_is_left_by_several_unlikely_steps_is_waited_for():
+    edges = [(0, 1, 1e-3), (1, 0, 1), (1, 2, 1e-3), (2, 1, 1), (2, 3, 1e-3), (3, 4, 1), (4, 3, 1)]
+    with pytest.raises(ctmc.AccuracyError, match=r"takes a time of about 1e\+09"):
+        graph(edges, [1]).unavailability(**QUICK)
+
+
 def test_a_rare_way_into_safety_is_refused_with_phases():
     model = storable(1e-13, 0).phase("first", 1).phase("rest")
     assert model.mttf() == math.inf
@@ -115,7 +121,7 @@ def test_the_copies_of_a_model_within_show_their_long_stays():
     inner = graph([*edges, ("x", "y", 1), ("y", "x", 1)], ["bad"])
     model = ctmc.Model().component("a", model=inner, count=2).component("b", rate=0.5, mttr=1)
     with pytest.raises(ctmc.AccuracyError, match="takes a time of about"):
-        model.structure("parallel(a, b)").unavailability(**QUICK)
+        model.structure("parallel(parallel(a), series(b))").unavailability(**QUICK)
     with pytest.raises(ctmc.AccuracyError, match="a rare stay in which nothing can fail"):
         model.mttf(**QUICK)
     close(model.structure("series(a, b)").mttf(method="simulation", tolerance=0.02), 0.4, 0.04)
