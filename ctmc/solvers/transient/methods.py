@@ -29,10 +29,10 @@ _SOONER = 0.99  # momentum goes before plain steps, since it soon shows if it fa
 _STIFF_JUMPS = 20_000  # with fewer, it does not pay even to look at the cost of factorising
 _OCCUPIED_SHARE = 0.25  # only part of a large chain carries mass, and it may settle early
 _STAYS_TO_SETTLE = 25  # exp(-25) is the accuracy wanted
-_CURVE_SPAN = 10  # times further apart than this make a curve,
-_CURVE_PENALTY = 2  # which costs the implicit method this many times as much, or more
+_CURVE_SPAN = 10  # times further apart than this make a curve
+_SLOW_TO_SETTLE = 3  # the usual time to settle, over the least
 _RINGING_PATIENCE = 0.1  # of the budget, where an oscillation makes settling unlikely
-_SETTLING_PATIENCE = 10  # a try at settling may plan for this many implicit solutions' work
+_SETTLING_PATIENCE = 3  # a try at settling may plan for this many implicit solutions' work
 
 
 def transient_values(
@@ -203,7 +203,7 @@ class _Question:
         is_curve = times[times > 0].min() < times.max() / _CURVE_SPAN
         if not (is_curve and self.may_settle and implicit < math.inf):
             return math.inf
-        cost = self.least_settling / _CURVE_PENALTY
+        cost = self.least_settling * _SLOW_TO_SETTLE
         return cost if cost < implicit else math.inf
 
     def settle(self, times: np.ndarray, implicit: float, budget: float) -> Solution:

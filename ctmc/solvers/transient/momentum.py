@@ -1,7 +1,7 @@
 """Uniformisation with momentum, which takes a stiff chain to its time in far fewer steps.
 
 With P the jumps, let F(0) = 2, F(1) = (1 + g) P and F(k + 1) = (1 + g) P F(k) - g F(k - 1).
-These are the Faber polynomials of an ellipse (Moret and Novati, 2001).
+These are the Faber polynomials of an ellipse.
 Where plain powers are averaged over a Poisson count with the mean n, these are averaged over the
 difference of two, with the means n / (1 + g) and g n / (1 + g). That has the mean d n, for the
 *drift* d = (1 - g) / (1 + g), and the variance n. So about d n + 10 sqrt(n) steps do for n.
