@@ -10,7 +10,7 @@ demo: .venv/run.installed
 	$(BIN)/ctmc solve models/machine_repair.toml --time 1000
 	mkdir -p build
 	$(BIN)/ctmc draw models/machine_repair.toml -o build/machine_repair.svg
-	@echo "Now half a million states. The first run compiles its loops, and later runs reuse them."
+	@echo "Now half a million states."
 	$(BIN)/ctmc solve models/machine_repair.toml --set M=1000 --set R1=15 --set R2=35
 
 # Two workers, whose linear algebra would otherwise fight for the same cores.
