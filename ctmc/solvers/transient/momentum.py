@@ -1,10 +1,10 @@
 """Uniformisation with momentum, which takes a stiff chain to its time in far fewer steps.
 
 With P the jumps, let F(0) = 2, F(1) = (1 + g) P and F(k + 1) = (1 + g) P F(k) - g F(k - 1).
-These are the Faber polynomials of an ellipse.
-Where plain powers are averaged over a Poisson count with the mean n, these are averaged over the
-difference of two, with the means n / (1 + g) and g n / (1 + g). That has the mean d n, for the
-*drift* d = (1 - g) / (1 + g), and the variance n. So about d n + 10 sqrt(n) steps do for n.
+These are the Faber polynomials of an ellipse. Where plain powers are averaged over a Poisson count
+with the mean n, these are averaged over the difference of two, with the means n / (1 + g) and
+g n / (1 + g). That has the mean d n, for the *drift* d = (1 - g) / (1 + g), and the variance n.
+So about d n + 10 sqrt(n) steps do for n.
 
 Whatever is wrong in a step, by rounding or by dropping, acts on the true chain as a source of mass,
 for 1 / d jumps at most. While the vectors are not negative, that keeps rounding relative, as it is

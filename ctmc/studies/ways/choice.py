@@ -36,6 +36,6 @@ def ways_to_fail(inside: Compiled, horizon: Callable[[], float], most: int = 10)
             "with tests, timers or rates that change, the share of a sequence needs the whole "
             f"chain, and this one has over {_MOST_STATES:,} states. Report on a subsystem for them."
         )
-    from ctmc.studies.ways.in_plant import among_likely_states  # loads Numba
+    from ctmc.studies.ways.in_plant import among_likely_states  # loads kernels
 
     return among_likely_states(inside, most)

@@ -164,7 +164,7 @@ def _excerpts(inside: Compiled, options: Options, awaited: Collection[str]) -> I
         counts = [each for each in counts if each < chain.size]
         yield from likeliest_of(inside, counts, chances, not awaited, options.shade)
         return
-    from ctmc.views.diagrams.unbuilt import likeliest_without_chain  # loads Numba
+    from ctmc.views.diagrams.unbuilt import likeliest_without_chain  # loads kernels
 
     for excerpt in likeliest_without_chain(inside, counts, awaited):
         if options.shade and excerpt.chances is None:
