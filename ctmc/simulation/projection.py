@@ -47,9 +47,9 @@ class Move:
 
 
 class Projection:
-    """`cells` are ranges of the variable, nearly all of one value. `ever` and `recurring` are the
-    rates between them, by all the `moves` and by those that never cease. `entries` bounds how often
-    each is entered, and is 0 for one that never is."""
+    """`cells` are ranges of the variable, nearly all of one value. `recurring` has the rates
+    between them, by the `moves` that never cease. `entries` bounds how often each is entered by any
+    move, and is 0 for one that never is."""
 
     def __init__(
         self, name: str, start: int, ranges: Mapping[str, Interval], moves: Iterable[Move]
@@ -60,10 +60,9 @@ class Projection:
         self.cells = Interval(np.append(low, values[1:]), np.append(values[:-1], high))
         self.ranges = {**ranges, name: self.cells}
         edges = [(move, self._edges(move)) for move in moves]
-        self.ever = self._matrix([each for _, each in edges])
         self.recurring = self._matrix([each for move, each in edges if move.recurs])
         self._is_alone = all(move.recurs and move.is_bare(name) for move, _ in edges)
-        self.entries = widest_paths(self.ever, self.at_start)
+        self.entries = widest_paths(self._matrix([each for _, each in edges]), self.at_start)
 
     @property
     def size(self) -> int:
@@ -117,7 +116,7 @@ class Projection:
             return slowest
         return np.maximum(slowest, mean_times(self.recurring, goals | self.usual))
 
-    @property
+    @cached_property
     def returns(self) -> np.ndarray:
         return self.waits(self.at_start)
 

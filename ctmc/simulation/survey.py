@@ -114,7 +114,7 @@ class Survey:
             for place, each in enumerate(projections)
         }
         earnings, events = np.zeros((2, len(owners)))
-        is_down, start = np.zeros(len(owners), dtype=bool), self._start
+        start = self._start
         for earning in self.earnings:
             usual = enclose(earning, start).low
             for end in enclose(earning, rows):
@@ -126,8 +126,7 @@ class Survey:
             earnings += np.nan_to_num(paid, posinf=0)
         for move in self.moves:
             events += np.maximum(move.highest_rate(rows) - move.highest_rate(start), 0)
-        for target in self.targets:
-            is_down |= truth(enclose(target, rows)).high > 0
+        is_down = self._may_fail(len(owners), rows)
         rates = np.concatenate([each.frequencies for each in projections])
         lengths = np.concatenate([each.returns for each in projections])
         columns = rates, lengths, earnings, is_down, events
@@ -143,15 +142,15 @@ class Survey:
 
     def _shelter(self, alone: Projection) -> Shelter:
         slowed, holds = self._slowed_by(alone)
-        may_fail = self._may_fail(alone, {**alone.ranges, **slowed})
+        may_fail = self._may_fail(alone.size, {**alone.ranges, **slowed})
         waits = alone.waits(may_fail)
-        waits = np.where(self._may_fail(alone, alone.ranges), np.minimum(waits, holds), waits)
+        waits = np.where(self._may_fail(alone.size, alone.ranges), np.minimum(waits, holds), waits)
         cell = int(np.where(alone.entries > 0, waits, -1).argmax())
         value = int(alone.cells.low[cell])
         return Shelter(float(waits[cell]), f"{quoted(alone.name)} is {value}", value)
 
-    def _may_fail(self, alone: Projection, ranges: Mapping[str, Interval]) -> np.ndarray:
-        may_fail = np.zeros(alone.size, dtype=bool)
+    def _may_fail(self, rows: int, ranges: Mapping[str, Interval]) -> np.ndarray:
+        may_fail = np.zeros(rows, dtype=bool)
         for target in self.targets:
             may_fail |= truth(enclose(target, ranges)).high > 0
         return may_fail

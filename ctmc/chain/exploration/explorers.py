@@ -10,8 +10,8 @@ import numpy as np
 
 from ctmc.chain.exploration.exact_forms import whole_form
 from ctmc.chain.exploration.levels import explore_levels
-from ctmc.chain.exploration.program import Explored, Program, max_states, too_large
-from ctmc.errors import LimitError, ModelError
+from ctmc.chain.exploration.program import Explored, Program, TooLargeError, max_states, too_large
+from ctmc.errors import ModelError
 from ctmc.expressions import Expr, evaluate, evaluate_accurately
 from ctmc.expressions.accurate import is_safe, is_whole
 from ctmc.planning import Declined, Offer, choose
@@ -32,9 +32,8 @@ def explore(program: Program) -> Explored:
         raise too_large()
     try:
         return _explore(program)
-    except LimitError as refusal:
-        if str(refusal) == str(too_large()):
-            _too_large.append(attempt)
+    except TooLargeError:
+        _too_large.append(attempt)
         raise
 
 

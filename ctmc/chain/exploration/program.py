@@ -50,8 +50,12 @@ def max_transitions() -> int:
     return min(TRANSITIONS_PER_STATE * max(max_states(), _DEFAULT_MAX_STATES), 2**31 - 2**20)
 
 
-def too_large() -> LimitError:
-    return LimitError(
+class TooLargeError(LimitError):
+    """The chain is past the limit on its states or transitions."""
+
+
+def too_large() -> TooLargeError:
+    return TooLargeError(
         f"the chain is past the limit of {max_states():,} states or {max_transitions():,} "
         "transitions. Make the model smaller, count like units instead of telling them apart, "
         "or raise CTMC_MAX_STATES if you have the memory."
