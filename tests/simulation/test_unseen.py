@@ -97,7 +97,8 @@ def test_a_start_that_is_left_for_good_is_waited_for():
 
 
 def test_a_start_that_is_left_by_several_unlikely_steps_is_waited_for():
-    edges = [(0, 1, 1e-3), (1, 0, 1), (1, 2, 1e-3), (2, 1, 1), (2, 3, 1e-3), (3, 4, 1), (4, 3, 1)]
+    # The first step is frequent, so that no machine simulates a time of 1e9 within the budget.
+    edges = [(0, 1, 0.1), (1, 0, 1), (1, 2, 1e-4), (2, 1, 1), (2, 3, 1e-4), (3, 4, 1), (4, 3, 1)]
     with pytest.raises(ctmc.AccuracyError, match=r"takes a time of about 1e\+09"):
         graph(edges, [1]).unavailability(**QUICK)
 
