@@ -9,6 +9,8 @@ from ctmc.expressions import Expr
 # A value for each state: an expression in the state variables, or a table by state name in which
 # missing states count 0.
 StateFunction = Expr | Mapping[str, Expr]
+# Blocks of variables, any two of which can change places.
+Family = tuple[tuple[str, ...], ...]
 
 
 @dataclass(frozen=True)
@@ -68,11 +70,15 @@ class Rule:
 
 @dataclass(frozen=True)
 class Rules:
-    """With a `rest_name`, state names leave out variables at 0, and that names the all-0 state."""
+    """With a `rest_name`, state names leave out variables at 0, and that names the all-0 state.
+
+    Of the states that differ only in the order of the blocks of `families`, one is kept.
+    """
 
     variables: tuple[Variable, ...]
     rules: tuple[Rule, ...]
     rest_name: str | None = None
+    families: tuple[Family, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -164,6 +164,11 @@ class SpaceCache:
         """Whether the last space that was asked for was too large."""
         return self._refused_at >= max_states()
 
+    @cached_property
+    def lumped(self) -> "SpaceCache":
+        """So that a lumped space does not push the whole one out."""
+        return SpaceCache()
+
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return SpaceCache, ()
 

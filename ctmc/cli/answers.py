@@ -20,7 +20,8 @@ def print_answers(model: Model, answers: list[Answer | Failure], as_json: bool) 
         remedy = "Treat it as such, or ask about a likelier event."
         errors.append(RangeError(f"{place}: {row['note']}. {remedy}"))
     if found and as_json:
-        output.print_json(model, [_json_row(each) for each in answers], compiled(model).has_chain)
+        is_sized = compiled(model).has_chain or bool(compiled(model).lumps.chains)
+        output.print_json(model, [_json_row(each) for each in answers], is_sized)
     elif found:
         rows = [row for answer in found for row in _text_rows(answer, model.time_unit)]
         with suppress(RangeError):  # it is among the errors already

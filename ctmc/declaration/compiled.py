@@ -11,6 +11,7 @@ from ctmc import validate
 from ctmc.chain.blueprint import Blueprint, Graph, Rules, StateFunction
 from ctmc.chain.chain import Chain
 from ctmc.chain.checks import check_names
+from ctmc.chain.exploration.program import limited_to
 from ctmc.chain.phases import across_phases, phase_scopes
 from ctmc.chain.space import SpaceCache
 from ctmc.components.generator import blueprint_of, check_size
@@ -22,6 +23,7 @@ from ctmc.declaration.cautions import cautions
 from ctmc.declaration.converted import Converted
 from ctmc.declaration.declaration import Declaration, States, parse_parameters
 from ctmc.declaration.dependence import Dependence, Role
+from ctmc.declaration.lumps import Lumps
 from ctmc.declaration.nesting import OUTER, check_nesting, inner_declaration, outer_names
 from ctmc.errors import (
     LimitError,
@@ -45,6 +47,7 @@ from ctmc.expressions import (
 from ctmc.solvers import reachable
 
 _COUNTED_STATES = 50_000  # a larger chain of parts is not built just to be counted or drawn
+_COUNTED_BESIDE_LUMPS = 1_000_000  # nor is one for which a lumped chain stands
 _GENERIC_SHIFT = Fraction(1, 7919)  # moves a value off whatever is special about it
 _SAME_IN_ALL_PHASES = {
     Role.UNITS: "a number of units, spares or phases. Let it change `active`, or a threshold",
@@ -259,6 +262,10 @@ class Compiled(Converted):
         return chain
 
     @cached_property
+    def lumps(self) -> Lumps:
+        return Lumps(self)
+
+    @cached_property
     def declared_times(self) -> list[str]:
         """The components and stocks with a time that no finite chain can have."""
         d = self.declared
@@ -316,6 +323,10 @@ class Compiled(Converted):
         return self._nudge is not None
 
     @property
+    def is_opened(self) -> bool:
+        return bool(self._open)
+
+    @property
     def has_down_states(self) -> bool:
         d = self.declared
         return d.structure is not None or d.says_when_down or bool(d.phases)
@@ -338,6 +349,14 @@ class Compiled(Converted):
 
     def size(self) -> tuple[int | None, int | None]:
         """The numbers of states and transitions; None where no whole chain is built."""
+        if not self.has_chain and (size := self.lumps.whole_size()):
+            return size
+        if self.lumps.chains and not self.has_chain:
+            try:
+                with limited_to(_COUNTED_BESIDE_LUMPS):
+                    self.chain  # noqa: B018
+            except LimitError:
+                return None, None
         if not self.size_is_cheap or (self.declared_times and not self.has_chain):
             return None, None
         try:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ctmc.declaration.declaration import parse_parameters
+from ctmc.declaration.lumps import SMALL_CHAIN
 from ctmc.errors import AccuracyError, CtmcError, LimitError, ModelError, located, quoted
 from ctmc.expressions import ExprLike, Name
 from ctmc.files import PathLike, read_bytes
@@ -21,7 +22,7 @@ from ctmc.model.results import Result, StateValues, result_of
 from ctmc.queries import filters
 from ctmc.queries.checker import EACH_STATE, Checker
 from ctmc.queries.meanings import Meanings, names_of
-from ctmc.queries.reach import SMALL_CHAIN, Reach
+from ctmc.queries.reach import Reach
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The part of a large chain that the queries can reach.
+"""The part of a large chain that the queries can reach, and tell apart.
 
 A question about a first passage is settled once the chain meets its goal. So no transition out of
 such a state is needed, nor any state that lies only beyond one.
@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from ctmc.chain.blueprint import Rules
+from ctmc.chain.blueprint import Family, Rules
 from ctmc.chain.chain import Chain
 from ctmc.chain.exploration.program import limited_to
 from ctmc.chain.space import SpaceCache
@@ -19,10 +19,10 @@ from ctmc.formats.prism.operators import Earning, Filter, Operator, Until
 from ctmc.formats.prism.properties import Statement
 from ctmc.planning import is_preferred
 from ctmc.queries.meanings import Meanings
+from ctmc.queries.watching import watched_by
 from ctmc.routes.request import kept
 
 WITHIN_REACH = "states within reach"
-SMALL_CHAIN = 30_000  # states: no time is saved by leaving some out
 
 
 class Reach:
@@ -32,7 +32,7 @@ class Reach:
     def __init__(
         self, model: Compiled, meanings: Meanings, asked: Sequence[Statement], whole_up_to: int
     ) -> None:
-        self._model, self._whole_up_to = model, whole_up_to
+        self._model, self._meanings, self._whole_up_to = model, meanings, whole_up_to
         declared = model.declared
         is_changing = declared.has_jumps or declared.phases or model.dependence.roles(TIME)
         is_whole = model.has_chain or declared.states or is_changing
@@ -42,29 +42,43 @@ class Reach:
             if not isinstance(statement.value, CtmcError)
         }
         self.shared: Chain | None = None
-        distinct = dict.fromkeys(self._ends.values())
         try:
-            self.shared = self._chain(substitute(apply("and", *distinct), {}))
+            self.shared = self._chain(list(self._ends))
         except LimitError:
-            if len(distinct) == 1:
+            needs = {(end, self._families([each])) for each, end in self._ends.items()}
+            if len(needs) == 1:
                 raise
 
     def own(self, statement: Statement) -> Chain:
-        return self._chain(self._ends[statement])
+        return self._chain([statement])
 
-    def _chain(self, settled: Expr) -> Chain:
-        return self._model.chain if settled == ZERO else self._up_to(settled)
-
-    def _up_to(self, settled: Expr) -> Chain:
+    def _families(self, statements: list[Statement]) -> tuple[Family, ...]:
         model = self._model
+        if model.dependence.roles(TIME):
+            return ()
+        return model.lumps.families(lambda: watched_by(statements, model.blueprint, self._meanings))
+
+    def _chain(self, statements: list[Statement]) -> Chain:
+        model, families = self._model, self._families(statements)
+        ends = dict.fromkeys(self._ends[statement] for statement in statements)
+
+        def whole() -> Chain:
+            return model.lumps.chain(families) if families else model.chain
+
+        if (settled := substitute(apply("and", *ends), {})) == ZERO:
+            return whole()
         if not is_preferred(WITHIN_REACH):
             with suppress(LimitError), limited_to(self._whole_up_to):
-                return model.chain
-        blueprint, going_on = model.blueprint, apply("not", settled)
-        dynamics = blueprint.dynamics
+                return whole()
+        return self._up_to(settled, families)
+
+    def _up_to(self, settled: Expr, families: tuple[Family, ...]) -> Chain:
+        model, going_on = self._model, apply("not", settled)
+        blueprint, dynamics = model.blueprint, model.blueprint.dynamics
         assert isinstance(dynamics, Rules)
         rules = (replace(rule, guard=apply("and", rule.guard, going_on)) for rule in dynamics.rules)
-        blueprint = replace(blueprint, dynamics=replace(dynamics, rules=tuple(rules)))
+        dynamics = replace(dynamics, rules=tuple(rules), families=families)
+        blueprint = replace(blueprint, dynamics=dynamics)
         space = kept(model, WITHIN_REACH, SpaceCache).space(blueprint, [model.scope])
         model.warn_of_fit()
         return Chain(blueprint, model.scope, space)

@@ -32,6 +32,7 @@ class Route(NamedTuple):
 
 ROUTES = (
     Route("whole_chain", "exact"),
+    Route("symmetric_states", "exact"),
     Route("independent_parts", "exact", needs_components=True),
     Route("part_readings", "exact", needs_components=True),
     Route("series_groups", "exact", needs_components=True),

@@ -28,7 +28,7 @@ def offer(request: Request) -> Offer[Estimate] | None:
         with request.or_declining(LimitError, NoChain):
             if model.declared_times:
                 return _by_fit(request)
-            found = _solved(model, question)
+            found = solved(process(model), question)
         if model.chain.blueprint.timers and (found.error[~found.beyond] > _ROUGH).any():
             request.fallbacks.append(found)
             raise Declined
@@ -39,11 +39,11 @@ def offer(request: Request) -> Offer[Estimate] | None:
     return Offer(NAME, cost, run)
 
 
-def _solved(model: Compiled, question: Question) -> Estimate:
-    chain, is_reward = model.chain, question.name.endswith("reward")
+def solved(own: StateProcess, question: Question) -> Estimate:
+    chain, is_reward = own.chain, question.name.endswith("reward")
     if is_reward and not chain.blueprint.timers and _is_timed(chain, question.argument):
         return question.ask(changing_process(chain))
-    return question.ask(process(model))
+    return question.ask(own)
 
 
 def _by_fit(request: Request) -> Estimate:
@@ -56,7 +56,7 @@ def _by_fit(request: Request) -> Estimate:
             "only a fit of phases could answer, and it meets no tolerance. Leave the tolerance "
             "out, or give each declared time its `phases`."
         )
-    found = _solved(request.model, request.question)
+    found = solved(process(request.model), request.question)
     return replace(found, method=joined("fit of phases", found.method))
 
 

@@ -7,6 +7,8 @@ from itertools import product
 import numpy as np
 
 import ctmc
+from ctmc.declaration.lumps import LUMPING
+from ctmc.planning import preferring
 from ctmc.queries.reach import WITHIN_REACH
 from tests.mixing.case import AT_TIMES, DEFAULT, FRACTILE, LONG_RUN, Question
 from tests.mixing.draft import SWEEP_POINTS
@@ -35,7 +37,10 @@ def check_measures(case, way, questions):
 def check_queries(case):
     """The chance of a first failure by several times, as properties."""
     question = Question("unreliability", case.draft.times)
-    with case.asking("properties", WITHIN_REACH, question) as label:
+    with (
+        case.asking("properties", WITHIN_REACH, question) as label,
+        preferring(WITHIN_REACH, LUMPING),
+    ):
         expected = [case.plain.value("unreliability", time) for time in question.times]
         results = ctmc.query(case.model(), *(f'P=? [ F<={t} "down" ]' for t in question.times))
         for result, right in zip(results, expected, strict=True):

@@ -8,9 +8,9 @@ from tests.mixing.plain_solve import Plain
 
 # fmt: off
 QUICK_SEEDS = (
-    34, 47, 52, 59, 79, 106, 117, 132, 181, 197, 198, 210, 327, 338, 415, 418, 461, 513, 552,
-    566, 724, 781, 805, 821, 866, 867, 1084, 1116, 1173, 1206, 1239, 1243, 1247, 1253, 1282,
-    1362, 1434, 1491,
+    47, 52, 59, 79, 117, 132, 181, 197, 198, 210, 327, 338, 415, 418, 461, 513, 552, 566, 671, 722,
+    724, 805, 817, 821, 858, 866, 867, 1116, 1173, 1206, 1239, 1243, 1247, 1253, 1282, 1426,
+    1433, 1434, 1491,
 )
 # fmt: on
 SEARCHED = 1500
@@ -23,9 +23,13 @@ MEETINGS = (
     {"tiny chance", "rules", "no dates", "no t"},
     {"peak in a rate", "no dates"},
     {"pulse in a rate", "components", "no dates"},
+    {"like variables", "no dates", "no t"},
+    {"like variables", "alike by value", "no dates"},
+    {"like variables", "time", "no dates"},
     {"timers", "graph"},
     {"timers", "rules"},
     {"fixed repair", "fcfs crew"},
+    {"fixed repair", "timers", "safe failure"},
     {"spares", "common cause"},
     {"spares", "standby"},
     {"spares", "proof test"},

@@ -1,5 +1,6 @@
 """Drawing a graph, or rules."""
 
+from tests.mixing.draft import grid
 from tests.mixing.plain_chain import REWARD
 from tests.mixing.plain_language import names_in
 
@@ -89,7 +90,7 @@ def rules(draft):
     if draft.adds("stop when down", 0.2):
         draft.content["stop_when_down"] = ["fail"]
     down = draft.below(working, range(1, size + 1), "down")
-    beside = draft.pick(None, _weather, _slow_classes, _ring)
+    beside = draft.pick(None, _weather, _slow_classes, _ring) or draft.pick(None, _feeders)
     draft.content["down"] = beside(draft, rule, down) if beside else down
     # A phase may not set a threshold that has gone out of use.
     for name in names_in(down) - names_in(draft.content["down"]):
@@ -105,6 +106,21 @@ def _weather(draft, rule, down):
     rule("clear", "w > 0", {"w": "0"}, rate=draft.repair_rate())
     draft.content["rules"][0]["rate"] += " * (1 + 2 * w)"
     return down
+
+
+def _feeders(draft, rule, down):
+    """Named feeders that are alike, or all but one, or alike only by their parameters' values."""
+    draft.features.add("like variables")
+    names = [f"f{k}" for k in range(2 if draft.time_shape else 3)]
+    lost, loss, back = " + ".join(names), draft.failure_rate(), draft.constant(0.5)
+    draft.content["variables"] |= {name: {"max": 1} for name in names}
+    for name in names:
+        if name == names[-1] and draft.adds("alike by value", 0.5):
+            back = draft.parameter("r", draft.content["parameters"][back], side=1, axis=grid(0, 1))
+        rule("cut", f"{name} == 0", {name: "1"}, rate=f"{loss} * (1 + {lost})")
+        rule("restore", f"{name} == 1", {name: "0"}, rate=f"{back} / max({lost}, 1)")
+    draft.content["rules"][0]["rate"] += f" * (1 + {lost})"
+    return draft.pick(f"{down} or {lost} > 1", f"{down} or f0 == 1")
 
 
 def _slow_classes(draft, rule, down):

@@ -75,6 +75,10 @@ def has_rules(case, question):
     return "transitions" not in case.content and is_not_marched(case, question)
 
 
+def has_like_variables(case, question):
+    return "like variables" in case.draft.features and is_not_marched(case, question)
+
+
 def is_explored(case, question):
     return "transitions" not in case.content and question.measure in EXPLORED_FOR
 
@@ -82,6 +86,7 @@ def is_explored(case, question):
 # Each way that can be forced, and the questions to whose answers it can make a difference.
 WAYS = {
     "whole chain": has_whole_chain,
+    "symmetric states": has_like_variables,
     "independent parts": has_parts,
     "groups in series": has_parts,
     "fixed repairs": has_fixed_repair,
@@ -107,6 +112,7 @@ NOT_OFFERS = (
 )  # these are chosen by size alone
 NOT_NAMED_IN_RESULTS = (
     "whole chain",
+    "symmetric states",
     "compiled explorer",
     "batch",
     "groups in series",

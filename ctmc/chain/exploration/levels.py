@@ -20,6 +20,7 @@ def explore_levels(program: Program, budget: float) -> Explored | None:
         budget -= len(sources) + _RULE_WORK * len(program.rules)
         if budget < 0:
             return None
+        program.sort_blocks(successors)
         keys, known = program.pack(successors), len(numbers)
         rows = keys.view(f"V{keys.itemsize * keys.shape[1]}").ravel().tolist()
         found = np.array([numbers.setdefault(row, len(numbers)) for row in rows], dtype=np.int32)

@@ -79,6 +79,7 @@ class Program:
     start: tuple[int, ...]
     rules: tuple[Rule, ...]
     rest_name: str | None
+    families: tuple[tuple[tuple[int, ...], ...], ...] = ()  # as in `Rules`, by their columns
 
     @cached_property
     def layout(self) -> np.ndarray:
@@ -101,6 +102,16 @@ class Program:
     def unpack(self, keys: np.ndarray, column: int) -> np.ndarray:
         word, shift, mask = self.layout[column]
         return (keys[:, word] >> shift & mask) + self.lows[column]
+
+    def unpacked(self, keys: np.ndarray) -> np.ndarray:
+        return np.column_stack([self.unpack(keys, column) for column in range(len(self.names))])
+
+    def sort_blocks(self, states: np.ndarray) -> None:
+        """Turn each state into the one that is kept for it."""
+        for blocks in map(np.array, self.families):
+            values = states[:, blocks]
+            order = np.lexsort(values.transpose(2, 0, 1)[::-1])
+            states[:, blocks] = np.take_along_axis(values, order[:, :, None], axis=1)
 
     def describe(self, values: Sequence[int]) -> str:
         pairs = zip(self.names, values, strict=True)
@@ -129,11 +140,15 @@ def program_of(rules: Rules, scopes: Sequence[Scope]) -> Program:
             guard = substitute(apply("or", *guards), {}) if len(guards) > 1 else next(iter(guards))
             updates = tuple((name, scopes[0].fold(value)) for name, value in rule.updates)
         folded.append(Rule(Event("", ONE), guard, updates, rule.place))
-    lows, highs, starts = zip(*(_range(each, scopes) for each in rules.variables), strict=True)
-    return Program(names, lows, highs, starts, tuple(folded), rules.rest_name)
+    lows, highs, starts = zip(*(range_of(each, scopes) for each in rules.variables), strict=True)
+    families = tuple(
+        tuple(tuple(map(names.index, block)) for block in family) for family in rules.families
+    )
+    return Program(names, lows, highs, starts, tuple(folded), rules.rest_name, families)
 
 
-def _range(variable: Variable, scopes: Sequence[Scope]) -> tuple[int, int, int]:
+def range_of(variable: Variable, scopes: Sequence[Scope]) -> tuple[int, int, int]:
+    """Its least and greatest values, and its first."""
     with located(f"variable {quoted(variable.name)}"):
         low = min(scope.whole(variable.low) for scope in scopes)
         high = max(scope.whole(variable.high) for scope in scopes)

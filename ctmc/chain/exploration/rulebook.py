@@ -11,6 +11,7 @@ import numpy as np
 
 from ctmc.chain.exploration.bytecode import Assembler, table
 from ctmc.chain.exploration.program import Program
+from ctmc.chain.exploration.sorting import sorting_of
 from ctmc.jit.handles import REALS, TABLE, WHOLES, Handle
 
 RULES_PER_WORD = 63
@@ -33,6 +34,8 @@ class Rulebook(Handle):
         "code": TABLE,  # operation, result register, three operand registers
         "updates": TABLE,  # variable, register, amount added
         "registers": REALS,  # the variables come first
+        "families": TABLE,  # these two are those of `Sorting`
+        "members": TABLE,
     }
 
 
@@ -53,7 +56,7 @@ def rulebook_of(program: Program) -> Rulebook:
             if change is not None:
                 is_plain[number], kept[number], added[number] = True, *change
     starts.append((len(bounds), assembler.begin(), len(updates)))
-    sieves, allowed = sets.tables()
+    (sieves, allowed), sorting = sets.tables(), sorting_of(program)
     return Rulebook(
         layout=np.column_stack([program.layout, program.lows, program.highs]),
         sieves=sieves,
@@ -66,6 +69,8 @@ def rulebook_of(program: Program) -> Rulebook:
         code=table(assembler.code, 5),
         updates=table(updates, 3),
         registers=np.array(assembler.registers),
+        families=sorting.families,
+        members=sorting.members,
     )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ctmc.chain.exploration.program import Program
 from ctmc.chain.exploration.rated_rules import RatedRules, RuleWriter, apply_rule, fill_rates
+from ctmc.chain.exploration.sorting import Sorting, sort_blocks, sorting_of
 from ctmc.jit import concurrently, kernel
 
 _FIRST_LOOK = 24  # each walk is looked at after so many steps, then twice as many
@@ -32,14 +33,15 @@ def has_more_states_than(program: Program, limit: int) -> bool:
     for rule in program.rules:
         writer.rule(rule)
     start = np.array(program.start, dtype=float)
-    tags = random.integers(2**63, size=len(start), dtype=np.uint64)
+    places = np.column_stack([program.layout[:, :2], program.lows])
+    words = program.layout[-1, 0] + 1
     walks, rated = math.isqrt(2 * _EXPECTED * limit) // _TEAMS + 1, writer.finished()
 
     def wander(looks: int, own: np.random.Generator) -> np.ndarray:
-        prints = np.zeros((looks, walks), dtype=np.uint64)
-        rules = rated._replace(registers=rated.registers.copy())
-        _wander(rules, start, start.copy(), np.zeros(1), tags, prints, own)
-        return prints
+        keys = np.zeros((looks * walks, words), dtype=np.int64)
+        rules, sorting = rated._replace(registers=rated.registers.copy()), sorting_of(program)
+        _wander(rules, start, start.copy(), np.zeros(1), places, sorting, keys, looks, own)
+        return keys.view(f"V{keys.itemsize * words}").reshape(walks, looks).T
 
     for looks in _LOOKS:
         found = concurrently(*(partial(wander, looks, own) for own in random.spawn(_TEAMS)))
@@ -55,15 +57,18 @@ def _wander(
     start: np.ndarray,
     values: np.ndarray,
     rate: np.ndarray,
-    tags: np.ndarray,
-    prints: np.ndarray,
+    places: np.ndarray,
+    sorting: Sorting,
+    keys: np.ndarray,
+    looks: int,
     random: Any,
 ) -> None:
-    """A step tries one rule at random. Each look leaves a fingerprint of the state."""
-    for walk in range(prints.shape[1]):
+    """A step tries one rule at random. Each look leaves the state's key, by the word, shift and
+    least value that `places` has for each variable."""
+    for walk in range(len(keys) // looks):
         for place in range(len(start)):
             values[place] = rated.registers[place] = start[place]
-        for look in range(len(prints)):
+        for look in range(looks):
             for _ in range(_FIRST_LOOK << look):
                 rule = int(random.random() * len(rated.rules))
                 fill_rates(rated, rule, rule + 1, rate)
@@ -71,5 +76,8 @@ def _wander(
                     source = values if apply_rule(rated, rule, values) < 0 else rated.registers
                     for place in range(len(start)):
                         values[place] = rated.registers[place] = source[place]
+            row = walk * looks + look
             for place in range(len(start)):
-                prints[look, walk] += tags[place] * np.uint64(np.int64(values[place]))
+                own = np.int64(values[place]) - places[place, 2]
+                keys[row, places[place, 0]] |= own << places[place, 1]
+            sort_blocks(sorting.families, sorting.members, sorting.blocks, keys, row)

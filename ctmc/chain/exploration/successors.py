@@ -6,6 +6,7 @@ import numpy as np
 
 from ctmc.chain.exploration.bytecode import run
 from ctmc.chain.exploration.rulebook import RULES_PER_WORD, Rulebook
+from ctmc.chain.exploration.sorting import sort_blocks
 from ctmc.chain.exploration.table import copy_key, first_slot, slot_of
 from ctmc.jit import inlined_kernel, kernel
 from ctmc.jit.handles import REALS, TABLE, WHOLES, Handle
@@ -27,6 +28,7 @@ class Basket(Handle):
         "events": (np.int32, 1),
         "strangers": TABLE,  # successors that were not in the table
         "slots": WHOLES,
+        "blocks": WHOLES,
         "registers": REALS,
         "fault": REALS,  # the rule, the variable that it takes out of its range, and the value
     }
@@ -42,6 +44,7 @@ def basket_for(book: Rulebook, room: int) -> Basket:
         events=np.empty(room, dtype=np.int32),
         strangers=np.empty((room, book.kept.shape[1]), dtype=np.int64),
         slots=np.empty(_BATCH + len(book.rules), dtype=np.int64),
+        blocks=np.empty(len(book.layout), dtype=np.int64),
         registers=book.registers.copy(),
         fault=np.full(3, float(NO_FAULT)),
     )
@@ -78,7 +81,7 @@ def fill(
     """It stops sooner if the basket is full, or at a fault. The registers then hold that state."""
     layout, sieves, allowed = book.layout, book.sieves, book.allowed
     successors, slots = basket.strangers, basket.slots
-    tally = basket.tally
+    tally, is_lumped = basket.tally, len(book.families) > 0
     tally[FIRST], tally[STOP] = first, stop
     state, stop, count, strangers = first, min(stop, first + len(basket.ends)), 0, 0
     while state < stop and count + len(slots) < len(basket.targets):
@@ -106,6 +109,8 @@ def fill(
                             if basket.fault[0] != NO_FAULT:
                                 return
                             continue
+                    if is_lumped:
+                        sort_blocks(book.families, book.members, basket.blocks, successors, row)
                     slots[found], basket.events[count + found] = (
                         first_slot(table, successors, row),
                         rule,

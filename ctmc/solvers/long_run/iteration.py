@@ -24,6 +24,9 @@ _TARGET = 1e-10  # a tenth of the tolerance
 _SWEEPS_PER_STEP = 5
 _MANY_SWEEPS = 200  # twice what a chain that mixes well takes
 _PATIENCE = 12  # steps over which progress is judged
+# An error stays level while it travels through a deep chain, and then drops. So no forecast ends
+# the run before this share of the sweeps allowed, or so many.
+_LEAST_SHARE, _LONGEST_PLATEAU = 0.25, 2000
 # Sizes of a step, as the largest relative change of a state.
 _FORECAST_BELOW = 0.1  # above it, the step says little of the pace
 _DISTURB_BELOW = 1e-3
@@ -77,9 +80,10 @@ class Iteration:
                     return Solution(weights / weights.real.max(), method, error, floor)
                 to_go = self._sweeps_to_go(step)
                 hopeless = to_go > most_sweeps - self.sweeps
+                has_tried = self.sweeps >= min(_LEAST_SHARE * most_sweeps, _LONGEST_PLATEAU)
                 stalled = self.errors[-1] > _STALLED * step
                 sluggish = hopeless or stalled or min(self.sweeps, to_go) > _MANY_SWEEPS
-                if not (sluggish and self._find_parts()) and hopeless:
+                if not (sluggish and self._find_parts()) and hopeless and has_tried:
                     break
         return None
 

@@ -1,0 +1,130 @@
+"""The chain that has one state for each set of states that differ only in the order of like parts.
+
+A symmetry of the rules, their rates and all that is watched makes such sets ordinarily lumpable
+(Kwiatkowska, Norman and Parker, "Symmetry reduction for probabilistic model checking", CAV 2006).
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ctmc.chain.blueprint import Blueprint, Family, Reward, Rule, Rules, expressions_of
+from ctmc.chain.chain import Chain
+from ctmc.chain.exploration.levels import successors_of
+from ctmc.chain.exploration.program import Program, range_of
+from ctmc.chain.symmetry.families import families_of
+from ctmc.chain.symmetry.terms import Terms
+from ctmc.expressions import Apply, Expr, Scope
+
+_MOST_TERMS = 500_000  # reading more would take seconds
+_BITS_OF_A_BLOCK = 62  # it is sorted as one word
+
+
+@dataclass(frozen=True)
+class Watched:
+    """All that a question reads of the states and the transitions."""
+
+    expressions: tuple[Expr, ...] = ()
+    rewards: tuple[Reward, ...] = ()
+
+    def __or__(self, other: "Watched") -> "Watched":
+        return Watched(self.expressions + other.expressions, self.rewards + other.rewards)
+
+
+def most_states(rules: Rules, scope: Scope) -> int:
+    ranges = (range_of(variable, [scope]) for variable in rules.variables)
+    return math.prod(high - low + 1 for low, high, _ in ranges)
+
+
+def like_parts(blueprint: Blueprint, scope: Scope, watched: Watched) -> tuple[Family, ...]:
+    """Of a blueprint of rules, with no jumps and no phases."""
+    rules = blueprint.dynamics
+    assert isinstance(rules, Rules)
+    ranges = {variable.name: range_of(variable, [scope]) for variable in rules.variables}
+    parts = (part for rule in rules.rules for part in _parts(rule))
+    size = sum(part.size if isinstance(part, Apply) else 1 for part in parts)
+    if len(set(ranges.values())) == len(ranges) or size > _MOST_TERMS:
+        return ()
+    names, bits = list(ranges), [(high - low).bit_length() for low, high, _ in ranges.values()]
+    return tuple(
+        tuple(tuple(names[variable] for variable in block) for block in blocks)
+        for blocks in families_of(_terms_of(blueprint, scope, watched, Terms(ranges)))
+        if 0 < sum(bits[variable] for variable in blocks[0]) <= _BITS_OF_A_BLOCK
+    )
+
+
+def lumped(blueprint: Blueprint, families: tuple[Family, ...]) -> Blueprint:
+    assert isinstance(blueprint.dynamics, Rules)
+    return replace(blueprint, dynamics=replace(blueprint.dynamics, families=families))
+
+
+def _parts(rule: Rule) -> Iterator[Expr]:
+    yield from (rule.guard, rule.event.weight)
+    yield from (value for _, value in rule.updates)
+
+
+def _terms_of(blueprint: Blueprint, scope: Scope, watched: Watched, terms: Terms) -> Terms:
+    def valued(expression: Expr) -> int:
+        """Two rates of one value are not alike if a derivative is taken by one of them."""
+        both = scope.fold(expression), scope.slope(expression)
+        return terms.joined("value", map(terms.of, both))
+
+    def of_rule(rule: Rule) -> int:
+        name = rule.event.name
+        updates = [terms.joined("set", (numbers[v], valued(new))) for v, new in rule.updates]
+        paid = [
+            terms.joined(("paid", place), [valued(reward.transitions[name])])
+            for place, reward in enumerate(watched.rewards)
+            if name in reward.transitions
+        ]
+        parts = valued(rule.guard), valued(rule.event.weight), terms.joined("and", updates, False)
+        return terms.joined(("rule", name in blueprint.stopped_when_down), [*parts, *paid])
+
+    assert isinstance(blueprint.dynamics, Rules)
+    numbers = {name: number for number, name in enumerate(blueprint.variable_names)}
+    functions = [reward.states for reward in watched.rewards]
+    functions += [blueprint.down or {}] * bool(blueprint.stopped_when_down)
+    read = [*watched.expressions, *(part for each in functions for part in expressions_of(each))]
+    rules = terms.joined("rules", [*map(of_rule, blueprint.dynamics.rules)], False)
+    terms.joined("model", [rules, *map(valued, read)])
+    return terms
+
+
+def whole_size(chain: Chain) -> tuple[int, int] | None:
+    """The numbers of states and transitions that a lumped chain with constant rates stands for.
+    None if families lie within each other."""
+    program = chain.names.program
+    assert program is not None
+    members = [variable for blocks in program.families for block in blocks for variable in block]
+    if len(set(members)) < len(members):
+        return None
+    images, degrees = _images(program, chain.names.keys) * chain.live, np.diff(chain.rates.indptr)
+    # Transitions that meet, or return, may do so only because their targets were sorted.
+    doubtful = np.diff(chain.space.indptr) != degrees
+    if doubtful.any():
+        states = program.unpacked(chain.names.keys[doubtful])
+        sources, _, targets = successors_of(program, states)
+        moves = chain.weights()[doubtful[chain.space.sources]] != 0
+        moves &= (targets != states[sources]).any(axis=1)
+        pairs = np.column_stack([sources, program.pack(targets)])[moves]
+        pairs = pairs[np.lexsort(pairs.T)]
+        is_new = np.diff(pairs, axis=0, prepend=-1).any(axis=1)
+        degrees[doubtful] = np.bincount(pairs[is_new, 0], minlength=len(states))
+    return int(images.sum()), int((images * degrees).sum())
+
+
+def _images(program: Program, keys: np.ndarray) -> np.ndarray:
+    """How many states each stands for: the distinct orders of its blocks."""
+    most = math.prod(math.factorial(len(blocks)) for blocks in program.families)
+    fits = most * len(keys) * max(len(program.rules), 1) < 2**63
+    images = np.ones(len(keys), dtype=np.int64 if fits else object)
+    for blocks in program.families:
+        run = np.ones(len(keys), dtype=np.int64)
+        for count in range(2, len(blocks) + 1):
+            pairs = zip(blocks[count - 2], blocks[count - 1], strict=True)
+            same = [program.unpack(keys, a) == program.unpack(keys, b) for a, b in pairs]
+            run = np.where(np.all(same, axis=0), run + 1, 1)
+            images = images * count // run.astype(images.dtype)
+    return images
