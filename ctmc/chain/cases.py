@@ -9,9 +9,9 @@ import numpy as np
 
 from ctmc.chain.space import StateSpace
 from ctmc.planning import is_preferred
+from ctmc.solvers.structure import LARGE
 
 MERGED = "merged cases"
-_LARGE = 150_000  # transitions: such a chain was explored by compiled code
 
 
 @dataclass(frozen=True)
@@ -39,11 +39,15 @@ class Cases:
         return np.argsort(self.events, kind="stable"), starts
 
 
+def unmerged_cases(space: StateSpace) -> Cases:
+    return Cases(np.arange(len(space.events)), space.events, space.sources)
+
+
 def cases_of(space: StateSpace, reads: Sequence[Collection[str]]) -> Cases:
     """`reads` has the names that each event reads."""
     program = space.names.program
-    if program is None or (len(space.events) < _LARGE and not is_preferred(MERGED)):
-        return Cases(np.arange(len(space.events)), space.events, space.sources)
+    if program is None or (len(space.events) < LARGE and not is_preferred(MERGED)):
+        return unmerged_cases(space)
     from ctmc.chain.exploration.merging import merged  # loads llvmlite
 
     masks = np.zeros((len(reads), space.names.keys.shape[1]), dtype=np.int64)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from ctmc.chain.blueprint import Blueprint, Graph, Phase, Reward, StateFunction
-from ctmc.chain.cases import Cases, cases_of
+from ctmc.chain.cases import Cases, cases_of, unmerged_cases
 from ctmc.chain.pattern import without_underflow
 from ctmc.chain.space import Columns, StateSpace, transition_place
 from ctmc.errors import MeasureError, ModelError, located, quoted, unknown
@@ -252,10 +252,7 @@ class Chain:
 
     def by_event(self, events: list[int]) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """Each of the `events`, with its transitions and the states that they leave."""
-        sources = self.space.sources if events else np.empty(0)
-        for event in events:
-            transitions = np.flatnonzero(self.space.events == event)
-            yield event, transitions, sources[transitions]
+        return unmerged_cases(self.space).by_event(events) if events else iter(())
 
     def _evaluate(self, expression: Expr, states: Any, time: Any) -> np.ndarray:
         if not (self._timed and self.scope.varies(expression)):

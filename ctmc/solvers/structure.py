@@ -8,11 +8,11 @@ from scipy.sparse import csr_array
 from ctmc.planning import is_preferred
 
 COMPILED = "compiled structure"
-_LARGE = 150_000  # transitions: such a chain is solved by compiled code in any case
+LARGE = 150_000  # transitions: such a chain is explored and solved by compiled code in any case
 
 
 def _compiled(rates: csr_array) -> ModuleType | None:
-    if rates.nnz < _LARGE and not is_preferred(COMPILED):
+    if rates.nnz < LARGE and not is_preferred(COMPILED):
         return None
     from ctmc.solvers import large_structure  # loads llvmlite
 

@@ -73,7 +73,8 @@ def test_each_swap_keeps_rings_that_look_alike_to_colour_refinement(rings, tmp_p
         for k in range(size)
     }
     neighbours = " or ".join(f"({' and '.join(sorted(edge))})" for edge in edges)
-    assert (found := families(loaded(tmp_path, units(sum(rings))), neighbours))
+    found = families(loaded(tmp_path, units(sum(rings))), neighbours)
+    assert found
     for first, *others in found:
         for other in others:
             swap = dict(zip(first + other, other + first, strict=True))

@@ -47,7 +47,8 @@ def test_each_group_of_queries_gets_the_answers_that_they_get_singly(first):
 
 def test_a_first_failure_in_a_chain_too_large_to_build(cli, tmp_path):
     expected = stats.binom.sf(2, 40, stats.expon.cdf(0.05))
-    model = independent_units([("a", "b")] * 40, "FAILED >= 3", a=0.01, b=0)
+    unlike = [("a", f"{k} * b + {k}e-30") for k in range(40)]  # so that nothing is lumped
+    model = independent_units(unlike, "FAILED >= 3", a=0.01, b=0)
     close(values(model, 'P=? [ F<=5 "down" ]'), [expected])
     ctmc.save(model, tmp_path / "many.toml")
     printed = cli("query", tmp_path / "many.toml", 'P=? [ F<=5 "down" ]', "--json")

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import ctmc
+from ctmc.planning import preferring
 from tests.oracles import (
     close,
     exact_exponential,
@@ -93,7 +94,8 @@ def test_a_rare_event_in_a_chain_too_large_to_factorise():
 
 
 def test_a_huge_mttf_in_a_chain_too_large_to_factorise():
-    found = independent_units([(0.02, 1)] * UNITS, "FAILED >= 12").solve("mttf")
+    with preferring("whole chain"):
+        found = independent_units([(0.02, 1)] * UNITS, "FAILED >= 12").solve("mttf")
     exact = exact_inverse(*lumped(UNITS, 0.02, 1, 12), 12)[0].sum()
     assert exact > 1e15
     assert "Gauss-Seidel" in found.method
