@@ -35,7 +35,7 @@ lint: .venv/lint.installed
 lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	.venv-lowest/bin/pip install -q -e . $$(sed -n '/^dependencies/,/^lint/p' pyproject.toml \
-		| grep -oE '[][a-z0-9-]+>=[0-9.]+"' | tr -d '"' | sed 's/>=/==/' | grep -v import-linter)
+		| grep -oE '[][a-z0-9-]+>=[0-9.]+[",]' | tr -d '",' | sed 's/>=/==/' | grep -v import-linter)
 	.venv-lowest/bin/pytest -q -n 2 -W default::DeprecationWarning
 
 diagrams: .venv/run.installed
@@ -49,6 +49,7 @@ conformance: .venv/run.installed
 
 benchmark: .venv/benchmark.installed
 	$(BIN)/python benchmarks/race.py $(BENCHMARKS)
+	$(BIN)/python benchmarks/race.py benchmarks/untuned
 	$(BIN)/python benchmarks/scaling.py $(BENCHMARKS)
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/exports.py

@@ -30,7 +30,6 @@ class Chain:
         self.events = blueprint.events
         self._timed = TIME not in blueprint.variable_names and TIME not in scope.definitions
         self._jumps: dict[str, csr_array] = {}
-        self._has_no_rate_of_0 = False  # as far as is known
 
     def in_phase(self, phase: Phase) -> "Chain":
         down = self.blueprint.down if phase.down is None else phase.down
@@ -52,14 +51,13 @@ class Chain:
 
     @cached_property
     def live(self) -> np.ndarray:
-        """The mask of the states that no rate of 0 cuts off. A model of rules keeps the others,
-        so that its states do not change with its rates."""
+        """The mask of the states that no rate of 0, and no stop while down, cuts off. A model of
+        rules keeps the others, so that its states do not change with its rates."""
         everything = np.ones(self.size, dtype=bool)
         if isinstance(self.blueprint.dynamics, Graph) or not self.homogeneous:
             return everything
-        if self._has_no_rate_of_0 or (weights := self._own_weights(None)).all():
-            return everything
-        return reachable(rate_matrix(weights, self.space.targets, self.space.indptr), self.initial)
+        rates, has_0 = self._constant_rates
+        return reachable(rates, self.initial) if has_0 else everything
 
     @property
     def homogeneous(self) -> bool:
@@ -125,7 +123,6 @@ class Chain:
         weights = self._constant_weights[cases.events] + np.zeros(np.shape(when))
         for event, own, sources in cases.by_event(self._inconstant_events):
             weights[..., own] = self._evaluate(self.events[event].weight, sources, when)
-        self._has_no_rate_of_0 = time is None and bool(weights.all())
         return cases.spread(weights)
 
     @cached_property
@@ -147,18 +144,28 @@ class Chain:
         """The mask of a schedule's jumps; for None, of the transitions that have a rate."""
         return np.array([e.schedule == schedule for e in self.events], bool)[self.space.events]
 
-    @cached_property
+    @property
     def rates(self) -> csr_array:
         """The rates between distinct states. They must not depend on time."""
-        return self.rates_at(None)
+        return self._constant_rates[0]
+
+    @cached_property
+    def _constant_rates(self) -> tuple[csr_array, bool]:
+        """And whether any transition has the rate 0."""
+        weights = self._rates_by_transition(None)
+        has_0 = not weights.all()
+        return rate_matrix(weights, self.space.targets, self.space.indptr), has_0
 
     def rates_at(self, time: float | None) -> csr_array:
+        return rate_matrix(self._rates_by_transition(time), self.space.targets, self.space.indptr)
+
+    def _rates_by_transition(self, time: float | None) -> np.ndarray:
         if time is None and self.varies:
             raise MeasureError("the rates depend on time. Give the time at which you want them.")
         weights = self.weights(time if self.varies else None)
         if self.has_jumps:
             weights *= self.scheduled(None)
-        return rate_matrix(weights, self.space.targets, self.space.indptr)
+        return weights
 
     def jumps(self, schedule: str) -> csr_array:
         """The matrix of the probabilities with which a schedule or a timer moves the chain."""

@@ -1,6 +1,7 @@
 """What the routes that narrow an interval have in common: their questions, and their clock."""
 
 import math
+import re
 import time
 from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
@@ -20,6 +21,7 @@ _SPARE_TIME = 0.85  # of the budget; the rest is for starting up, and for a roun
 _LEAST_SECONDS = 0.2  # that one of many answers gets
 _FOR_COMPILING = 0.4  # of the budget at most, so that a first run has time left to work
 _FOR_EARLIER_ROUTES = 0.6  # likewise, for those that were tried and gave up
+_STATE_NAME = r"\w+=-?\d+(,\w+=-?\d+)*"
 _RATIOS = ("mut", "mdt")  # these add up two errors
 
 
@@ -53,6 +55,10 @@ def condition_in(model: Compiled, blueprint: Blueprint, text: str) -> StateFunct
         return condition_of(model.chain, text)
     if text in blueprint.labels:
         return blueprint.labels[text]
+    if re.fullmatch(_STATE_NAME, text.replace(" ", "")):
+        raise MeasureError(
+            "only the whole chain knows a state by its name. Write a condition, with == and `and`."
+        )
     condition = substitute(parse(text), blueprint.formulas)
     if blueprint.variable_names:
         model.scope.check(condition, blueprint.variable_names)

@@ -124,6 +124,8 @@ def test_families_within_families_leave_one_state_for_each_orbit(tmp_path):
         model.unavailability()
     [chain] = compiled(model).lumps.chains.values()
     assert chain.size == math.comb(3 * 4 + 2, 3)
+    assert compiled(model).size()[0] == (3 * 2**3) ** 3
+    assert not compiled(model).has_chain
 
 
 def test_forty_like_units_are_solved_and_counted(tmp_path):

@@ -116,3 +116,11 @@ def test_decimals_are_exact_in_queries(write):
     model = ctmc.load(write("chain.sm", CHAIN))
     [found] = ctmc.query(model, "filter(count, s * 0.7 < 2.1 & P>=0 [ F s=2 ])")
     assert found.value == 3
+
+
+def test_filters_leave_out_what_lies_behind_a_stop_while_down():
+    model = ctmc.Model().variable("n", max=3).mark_down("n >= 1").stop_when_down("fail")
+    model.rule("fail", when="n < 3", rate=1, set={"n": "n + 1"})
+    model.rule(when="n > 0", rate=4, set={"n": "n - 1"})
+    found = ctmc.query(model, 'filter(count, "down")', 'filter(max, T=? [ F "up" ], "down")')
+    assert [each.value for each in found] == pytest.approx([1, 0.25], rel=1e-12, abs=0)

@@ -114,10 +114,8 @@ def test_uniformisation(chain, absorbs, exponent, accumulate):
     chain, times = absorbing(chain, absorbs), np.array([1.0, 0.037]) * 10.0**exponent
     exact = [exact_exponential(*chain, time, accumulate)[0] for time in times]
     each = np.eye(chain[0])
-    within_claimed_error(
-        uniformisation.expected_rewards(sparse(*chain), each[0], times, each, accumulate, 1e10),
-        exact,
-    )
+    stepped = uniformisation.Stepped(sparse(*chain), each[0], each)
+    within_claimed_error(uniformisation.expected_rewards(stepped, times, accumulate, 1e10), exact)
     if exponent < 2 or not absorbs:
         within_claimed_error(
             uniformisation.whole_vectors(sparse(*chain), each[0], times, accumulate, 1e10), exact
@@ -128,9 +126,8 @@ def test_uniformisation(chain, absorbs, exponent, accumulate):
 def test_uniformisation_on_stiff_chains_is_right_or_gives_up(chain, absorbs, exponent, accumulate):
     chain, time, each = absorbing(chain, absorbs), 10.0**exponent, np.eye(chain[0])
     try:
-        found = uniformisation.expected_rewards(
-            sparse(*chain), each[0], np.array([time]), each, accumulate, 1e7
-        )
+        stepped = uniformisation.Stepped(sparse(*chain), each[0], each)
+        found = uniformisation.expected_rewards(stepped, np.array([time]), accumulate, 1e7)
     except Declined:
         assume(False)
     within_claimed_error(found, [exact_exponential(*chain, time, accumulate)[0]])

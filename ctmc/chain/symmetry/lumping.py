@@ -7,6 +7,7 @@ A symmetry of the rules, their rates and all that is watched makes such sets ord
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ctmc.chain.blueprint import Blueprint, Family, Reward, Rule, Rules, express
 from ctmc.chain.chain import Chain
 from ctmc.chain.exploration.levels import successors_of
 from ctmc.chain.exploration.program import Program, range_of
-from ctmc.chain.symmetry.families import families_of
+from ctmc.chain.symmetry.families import Blocks, families_of
 from ctmc.chain.symmetry.terms import Terms
 from ctmc.expressions import Apply, Expr, Scope
 
@@ -94,11 +95,10 @@ def _terms_of(blueprint: Blueprint, scope: Scope, watched: Watched, terms: Terms
 
 def whole_size(chain: Chain) -> tuple[int, int] | None:
     """The numbers of states and transitions that a lumped chain with constant rates stands for.
-    None if families lie within each other."""
+    None if some of its states may be images of each other."""
     program = chain.names.program
     assert program is not None
-    members = [variable for blocks in program.families for block in blocks for variable in block]
-    if len(set(members)) < len(members):
+    if not all(_is_nested(*pair, program) for pair in combinations(program.families, 2)):
         return None
     images, degrees = _images(program, chain.names.keys) * chain.live, np.diff(chain.rates.indptr)
     # Transitions that meet, or return, may do so only because their targets were sorted.
@@ -113,6 +113,16 @@ def whole_size(chain: Chain) -> tuple[int, int] | None:
         is_new = np.diff(pairs, axis=0, prepend=-1).any(axis=1)
         degrees[doubtful] = np.bincount(pairs[is_new, 0], minlength=len(states))
     return int(images.sum()), int((images * degrees).sum())
+
+
+def _is_nested(inner: Blocks, outer: Blocks, program: Program) -> bool:
+    """Whether they are apart, or each block of the outer has a family like the inner one."""
+    members = {variable for block in inner for variable in block}
+    for own in (block for block in outer if not members.isdisjoint(block)):
+        for image in (dict(zip(own, block, strict=True)) for block in outer):
+            if tuple(tuple(map(image.get, block)) for block in inner) not in program.families:
+                return False
+    return True
 
 
 def _images(program: Program, keys: np.ndarray) -> np.ndarray:

@@ -19,6 +19,7 @@ from ctmc.solvers.transient.squaring import by_squaring, by_squaring_from_each
 
 if TYPE_CHECKING:
     from ctmc.solvers.long_run.dissection import Fronts
+    from ctmc.solvers.transient.uniformisation import Stepped
 
 MOST_SQUARED_STATES = 6000  # 288 MB a matrix
 _TAYLOR_VISITS = 40.0  # for each start and transition: about 20 terms, each read and written
@@ -161,9 +162,14 @@ class _Question:
             return whole_vectors(
                 self.rates, self.start, times, self.accumulate, budget, self.backward
             )
-        return expected_rewards(
-            self.rates, self.start, times, self.rewards, self.accumulate, budget
-        )
+        return expected_rewards(self.stepped, times, self.accumulate, budget)
+
+    @cached_property
+    def stepped(self) -> "Stepped":
+        from ctmc.solvers.transient.uniformisation import Stepped
+
+        assert self.rewards is not None
+        return Stepped(self.rates, self.start, self.rewards)
 
     def hastened_cost(self, times: np.ndarray) -> float:
         """Infinite if momentum cannot serve, or would save too little."""
@@ -187,8 +193,7 @@ class _Question:
                 return self.step(times, 0, cost)
         from ctmc.solvers.transient.uniformisation import expected_rewards
 
-        question = self.rates, self.start, times, self.rewards, self.accumulate
-        return expected_rewards(*question, budget, hastens=True)
+        return expected_rewards(self.stepped, times, self.accumulate, budget, hastens=True)
 
     @cached_property
     def least_settling(self) -> float:

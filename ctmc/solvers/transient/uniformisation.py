@@ -32,34 +32,36 @@ _VISITS_PER_STEP = 500  # besides its transitions, to work out and keep its shar
 _SERIES_BELOW = 0.01  # six terms of the exponential's series are then exact
 
 
+class Stepped:
+    """A chain and its rewards, ready for any number of tries. Absorbing states are never stepped
+    through: what flows into them is summed instead."""
+
+    def __init__(self, rates: csr_array, initial: np.ndarray, rewards: np.ndarray) -> None:
+        self.rates, self.rewards, live = rates, rewards, np.diff(rates.indptr) > 0
+        self.chain = Uniformised(restricted(rates, live), (rates @ ~live)[live])
+        inflows = (rates @ (rewards * ~live[:, None]))[live]
+        probes = np.hstack([rewards[live], inflows] if inflows.any() else [rewards[live]])
+        self.probes = np.ascontiguousarray(probes.T, dtype=rates.dtype)
+        self.initial, self.absorbed = initial[live], initial[~live] @ rewards[~live] * UNIT
+        self.lens = Lens.of(rates.data, initial, rewards)
+
+
 def expected_rewards(
-    rates: csr_array,
-    initial: np.ndarray,
-    times: np.ndarray,
-    rewards: np.ndarray,
-    accumulate: bool,
-    budget: float,
-    hastens: bool = False,
+    stepped: Stepped, times: np.ndarray, accumulate: bool, budget: float, hastens: bool = False
 ) -> Solution:
     """See `transient_values`. `budget` limits the work, unless it `hastens` by momentum."""
-    live = np.diff(rates.indptr) > 0
-    # Absorbing states are never stepped through: what flows into them is summed instead.
-    chain = Uniformised(restricted(rates, live), (rates @ ~live)[live])
-    inflows = (rates @ (rewards * ~live[:, None]))[live]
-    probes = np.hstack([rewards[live], inflows] if inflows.any() else [rewards[live]])
-    probes = np.ascontiguousarray(probes.T, dtype=rates.dtype)
-    absorbed = initial[~live] @ rewards[~live] * UNIT
+    rates, rewards, chain, lens = stepped.rates, stepped.rewards, stepped.chain, stepped.lens
+    initial, probes, absorbed = stepped.initial, stepped.probes, stepped.absorbed
     values = np.zeros((len(times), rewards.shape[1]), dtype=rates.dtype)
     errors, floors = np.zeros(values.shape), np.zeros(values.shape)
     pending, threshold = np.arange(len(times)), _FIRST_THRESHOLD
-    lens = Lens.of(rates.data, initial, rewards)
-    hastened = momentum.Hastened(chain, initial[live], probes, rewards.real.max(axis=0))
+    hastened = momentum.Hastened(chain, initial, probes, rewards.real.max(axis=0))
     while len(pending):
         when = times[pending]
         if hastens:
             found = hastened.one_pass(threshold, absorbed, when, accumulate)
         else:
-            walk = Walk(chain, initial[live], probes, threshold, lens)
+            walk = Walk(chain, initial, probes, threshold, lens)
             found = _one_pass(walk, probes, absorbed, when, accumulate, budget)
         values[pending], errors[pending], lost = found
         lost = lost * (when if accumulate else 1)
