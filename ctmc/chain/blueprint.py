@@ -1,10 +1,11 @@
 """A system with its parameters still symbolic: what every way of declaring one ends in."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from ctmc.expressions import Expr
+from ctmc.expressions import ONE, Expr, apply, number
 
 # A value for each state: an expression in the state variables, or a table by state name in which
 # missing states count 0.
@@ -47,10 +48,13 @@ class Graph:
 
 @dataclass(frozen=True)
 class Variable:
+    """With a `chance`, it starts at random: as the successes in `high` trials with that chance."""
+
     name: str
     low: Expr
     high: Expr
     initial: Expr
+    chance: Expr | None = None
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,24 @@ class Rule:
         return self.guard.names.union(self.event.weight.names, *(v.names for _, v in self.updates))
 
 
+Stage = tuple[tuple[str, Expr], ...]  # values that are all given at once
+
+
+@dataclass(frozen=True)
+class Aftermath:
+    """What follows the start and every transition, in no time: the stages in turn, and all of them
+    once more while `again` holds. They work in whole numbers, with no parameters. A name that they
+    set and that is no variable is not kept in the state."""
+
+    stages: tuple[Stage, ...]
+    again: Expr
+
+    @property
+    def names(self) -> list[str]:
+        """Those that it sets."""
+        return list(dict.fromkeys(name for stage in self.stages for name, _ in stage))
+
+
 @dataclass(frozen=True)
 class Rules:
     """With a `rest_name`, state names leave out variables at 0, and that names the all-0 state.
@@ -79,6 +101,14 @@ class Rules:
     rules: tuple[Rule, ...]
     rest_name: str | None = None
     families: tuple[Family, ...] = ()
+    aftermath: Aftermath | None = None
+
+    @property
+    def peculiarity(self) -> str:
+        """What it has that only the two explorers know, as the end of a sentence."""
+        if self.aftermath:
+            return "dynamic gates"
+        return "fixed probabilities" * any(each.chance for each in self.variables)
 
 
 @dataclass(frozen=True)
@@ -120,6 +150,7 @@ class Blueprint:
     phases: tuple[Phase, ...] = ()
     # Names that conditions and queries may use for expressions in the state variables.
     formulas: Mapping[str, Expr] = field(default_factory=dict)
+    may_never_fail: bool = False  # then to have no down state is no mistake
 
     @property
     def events(self) -> list[Event]:
@@ -138,6 +169,20 @@ class Blueprint:
         if isinstance(self.dynamics, Graph):
             return []
         return [variable.name for variable in self.dynamics.variables]
+
+
+def chances_at_start(variable: Variable, trials: int) -> list[Expr]:
+    """Of each value of a variable that starts at random."""
+    assert variable.chance is not None
+    chance, rest = variable.chance, apply("-", ONE, variable.chance)
+    return [
+        apply("*", number(math.comb(trials, k)), *_power(chance, k), *_power(rest, trials - k))
+        for k in range(trials + 1)
+    ]
+
+
+def _power(base: Expr, exponent: int) -> list[Expr]:
+    return [base] * exponent if exponent < 2 else [apply("^", base, number(exponent))]
 
 
 def expressions_of(function: StateFunction | None) -> Iterator[Expr]:

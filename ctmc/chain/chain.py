@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from ctmc.chain.blueprint import Blueprint, Graph, Phase, Reward, StateFunction
+from ctmc.chain.blueprint import (
+    Blueprint,
+    Graph,
+    Phase,
+    Reward,
+    Rules,
+    StateFunction,
+    chances_at_start,
+)
 from ctmc.chain.cases import Cases, cases_of, unmerged_cases
 from ctmc.chain.pattern import without_underflow
 from ctmc.chain.space import Columns, StateSpace, transition_place
@@ -57,7 +65,8 @@ class Chain:
         if isinstance(self.blueprint.dynamics, Graph) or not self.homogeneous:
             return everything
         rates, has_0 = self._constant_rates
-        return reachable(rates, self.initial) if has_0 else everything
+        is_drawn = self.names.program is not None and self.names.program.random
+        return reachable(rates, self.initial) if has_0 or is_drawn else everything
 
     @property
     def homogeneous(self) -> bool:
@@ -72,7 +81,7 @@ class Chain:
     def initial(self) -> np.ndarray:
         dynamics = self.blueprint.dynamics
         if not isinstance(dynamics, Graph):
-            return np.eye(1, self.size)[0]
+            return self._drawn_start(dynamics)
         with located("initial"):
             values = self.state_values(dynamics.initial)
             if (values.real < 0).any() or abs(values.real.sum() - 1) > _SLACK_OF_START:
@@ -81,6 +90,22 @@ class Chain:
                     f"{values.real.min():g}. Give non-negative probabilities that sum to 1."
                 )
         return values / values.sum()
+
+    def _drawn_start(self, rules: Rules) -> np.ndarray:
+        program = self.names.program
+        if program is None or not program.random:
+            return np.eye(1, self.size)[0]
+        chances, is_possible = np.ones(1), np.ones(1, dtype=bool)
+        for column, draws in zip(program.random, program.opening.draws.T, strict=True):
+            own = chances_at_start(rules.variables[column], program.highs[column])
+            factors = np.array([self.scope.evaluate(each) for each in own])[draws]
+            is_possible = is_possible & (factors != 0)
+            with np.errstate(under="ignore"):
+                chances = chances * factors
+        start = np.zeros(self.size, dtype=chances.dtype)
+        chances[is_possible & (chances == 0)] = _UNDERFLOWED
+        np.add.at(start, program.opening.places, chances)
+        return start
 
     @cached_property
     def down(self) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
-from ctmc.chain.blueprint import Event, Reward, StateFunction
+from ctmc.chain.blueprint import Event, Graph, Reward, StateFunction, chances_at_start
 from ctmc.chain.chain import Chain
 from ctmc.chain.space import Columns
 from ctmc.expressions import ZERO, Expr, apply, number, resolve, substitute
@@ -62,8 +62,19 @@ class SymbolicChain:
         return [self.at(table.get(state, ZERO), state) for state in range(self.chain.size)]
 
     def initial(self) -> list[Expr]:
-        first = {self.chain.names[0]: number(1)}
-        return self.state_values(getattr(self.chain.blueprint.dynamics, "initial", first))
+        dynamics, program = self.chain.blueprint.dynamics, self.chain.names.program
+        if isinstance(dynamics, Graph):
+            return self.state_values(dynamics.initial)
+        assert program is not None
+        chances = [
+            chances_at_start(dynamics.variables[k], program.highs[k]) for k in program.random
+        ]
+        terms: list[list[Expr]] = [[] for _ in range(self.chain.size)]
+        for draws, place in zip(program.opening.draws, program.opening.places, strict=True):
+            terms[place].append(
+                apply("*", *(own[k] for own, k in zip(chances, draws, strict=True)))
+            )
+        return [substitute(apply("+", *own), self.values) for own in terms]
 
     def reward_rates(self, reward: Reward) -> list[Expr]:
         terms = [[value] for value in self.state_values(reward.states)]

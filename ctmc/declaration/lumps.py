@@ -6,14 +6,20 @@ from typing import TYPE_CHECKING
 
 from ctmc.chain.blueprint import Family, Rules, expressions_of
 from ctmc.chain.chain import Chain
-from ctmc.chain.symmetry.lumping import Watched, like_parts, lumped, most_states, whole_size
+from ctmc.chain.symmetry.lumping import (
+    LUMPING,
+    Watched,
+    like_parts,
+    lumped,
+    most_states,
+    whole_size,
+)
 from ctmc.errors import LimitError
 from ctmc.planning import is_preferred
 
 if TYPE_CHECKING:
     from ctmc.declaration.compiled import Compiled
 
-LUMPING = "symmetric states"
 SMALL_CHAIN = 30_000  # states: no time is saved by leaving some out
 
 
@@ -46,6 +52,8 @@ class Lumps:
 
     def whole_size(self) -> tuple[int, int] | None:
         """Of the whole chain, if a lumped one shows it."""
+        if self._model.declared.is_tree:
+            return None
         if not self.chains and (families := self.families(lambda: self.down)):
             with suppress(LimitError):
                 self.chain(families)
@@ -55,7 +63,11 @@ class Lumps:
     def _may_pay(self) -> bool:
         """Components have `count` for like units."""
         model, declared = self._model, self._model.declared
-        if declared.form != "rules" or declared.phases or declared.has_jumps or model.is_opened:
+        if declared.phases or declared.has_jumps or model.is_opened:
+            return False
+        if declared.is_tree and model.system:
+            return model.system.is_worth_lumping(model.system.components)
+        if declared.form != "rules":
             return False
         if is_preferred(LUMPING):
             return True

@@ -137,6 +137,19 @@ def below_zero(_: Any, lanes: Any) -> Any:
     return lanes(lanes), generate
 
 
+def _choice(sign: str) -> Any:
+    def choice(_: Any, first: Any, second: Any, then: Any, otherwise: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.select(builder.fcmp_ordered(sign, *values[:2]), *values[2:])
+
+        return then(first, second, then, otherwise), generate
+
+    return intrinsic(choice)
+
+
+if_equal, if_less = _choice("=="), _choice("<")
+
+
 def _lanes_operator(operation: Any) -> Any:
     """Makes the decorated function the meaning of `operation` on two lanes of one kind."""
 

@@ -42,3 +42,7 @@ put_lanes: Any = _Primitive("put_lanes")
 no_lanes: Any = _Primitive("no_lanes")
 # (lanes): those that are negative, and 0 for the others.
 below_zero: Any = _Primitive("below_zero")
+# (first, second, then, otherwise): lane by lane, `then` where the first is equal to the second, or
+# less than it.
+if_equal: Any = _Primitive("if_equal")
+if_less: Any = _Primitive("if_less")

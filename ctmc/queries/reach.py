@@ -111,7 +111,7 @@ def _end_of(model: Compiled, meanings: Meanings, operator: Operator | Filter) ->
     assert isinstance(blueprint.dynamics, Rules)
     starts = (apply("==", Name(each.name), each.initial) for each in blueprint.dynamics.variables)
     labels = {
-        "init": apply("and", *starts),
+        "init": None if blueprint.dynamics.peculiarity else apply("and", *starts),
         "down": down,
         "up": down and apply("not", down),
         **blueprint.labels,

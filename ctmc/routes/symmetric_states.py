@@ -2,9 +2,8 @@
 
 from contextlib import suppress
 
-from ctmc.chain.symmetry.lumping import Watched
+from ctmc.chain.symmetry.lumping import LUMPING, Watched
 from ctmc.declaration.compiled import Compiled
-from ctmc.declaration.lumps import LUMPING
 from ctmc.errors import LimitError, ModelError, NoChain
 from ctmc.expressions import Expr, parse, substitute
 from ctmc.measures.catalogue import BY_STATE, Question
@@ -19,7 +18,8 @@ NAME = LUMPING
 
 def offer(request: Request) -> Offer[Estimate] | None:
     model, question = request.model, request.question
-    if request.points is not None or question.name in BY_STATE or model.declared.form != "rules":
+    has_rules = model.declared.form == "rules" or (model.system and model.system.clusters)
+    if request.points is not None or question.name in BY_STATE or not has_rules:
         return None
 
     def run(_: float) -> Estimate:

@@ -8,9 +8,8 @@ import pytest
 from typer.testing import CliRunner
 
 import ctmc
-from ctmc.chain.symmetry.lumping import Watched, like_parts, whole_size
+from ctmc.chain.symmetry.lumping import LUMPING, Watched, like_parts, whole_size
 from ctmc.cli.app import app
-from ctmc.declaration.lumps import LUMPING
 from ctmc.expressions import parse
 from ctmc.model.model import compiled
 from ctmc.planning import preferring

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 import ctmc
-from ctmc.declaration.lumps import LUMPING
+from ctmc.chain.symmetry.lumping import LUMPING
 from ctmc.planning import preferring
 from ctmc.queries.reach import WITHIN_REACH
 from tests.mixing.case import AT_TIMES, DEFAULT, FRACTILE, LONG_RUN, Question

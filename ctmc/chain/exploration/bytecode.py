@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ctmc.chain.exploration.program import Program
-from ctmc.expressions import Apply, Expr, Name, Number, to_float
+from ctmc.expressions import ZERO, Apply, Expr, Name, Number, to_float
 from ctmc.expressions.nodes import COMPARISONS
 from ctmc.jit import kernel
 from ctmc.jit.primitives import gamma
@@ -81,6 +81,17 @@ class Assembler:
     def updates(self, updates: Iterable[tuple[str, Expr]]) -> list[tuple[int, int, int]]:
         shifts = ((name, *_shift(value)) for name, value in updates)
         return [(self.variables[name], self.register(base), step) for name, base, step in shifts]
+
+    def assign(self, values: Sequence[tuple[str, Expr]]) -> None:
+        """Write what gives the names their values, all at once."""
+        results = [self.copy(v) if isinstance(v, Name) else self.register(v) for _, v in values]
+        for (name, _), result in zip(values, results, strict=True):
+            self.code.append((ADD, self.variables[name], result, self.register(ZERO), 0))
+        self.computed = {key: at for key, at in self.computed.items() if isinstance(key, Number)}
+
+    def copy(self, expression: Expr) -> int:
+        """A new last register, with the expression's value."""
+        return self._emit("+", [self.register(expression), self.register(ZERO)])
 
     def register(self, expression: Expr) -> int:
         """The register that holds the expression's value once the code so far has run."""

@@ -62,10 +62,10 @@ class _Search:
         self._program, self._book = program, rulebook_of(program)
         self.events = np.empty(0, dtype=np.uint16 if len(program.rules) < 2**16 else np.int32)
         self._baskets = [basket_for(self._book, _BASKET) for _ in range(cores())]
-        keys = program.pack(np.array([program.start]))
+        keys = program.pack(program.opening.states)
         self.found = Found(
-            counts=np.array([0, 0, 1, 1]),
-            table=table_of(keys, 1, _BASKET),
+            counts=np.array([0, 0, len(keys), len(keys)]),
+            table=table_of(keys, len(keys), _BASKET + len(keys)),
             keys=keys,
             indptr=np.zeros(1, dtype=np.int32),
             targets=np.empty(0, dtype=np.int32),

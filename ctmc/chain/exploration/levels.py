@@ -11,16 +11,19 @@ _RULE_WORK = 100
 
 def explore_levels(program: Program, budget: float) -> Explored | None:
     """Explore with NumPy, or give up once the work passes `budget`."""
-    frontier = np.array([program.start], dtype=np.int64)
+    frontier = program.opening.states
     levels = [program.pack(frontier)]
-    numbers = {levels[0].tobytes(): 0}
+    numbers = {key.tobytes(): number for number, key in enumerate(levels[0])}
+    steps = len(program.rules) + sum(
+        map(len, program.aftermath.stages if program.aftermath else ())
+    )
     counts, targets, events = [], [], []
     while len(frontier):
         sources, rules, successors = successors_of(program, frontier)
-        budget -= len(sources) + _RULE_WORK * len(program.rules)
+        budget -= len(sources) + _RULE_WORK * steps
         if budget < 0:
             return None
-        program.sort_blocks(successors)
+        program.settle(successors)
         keys, known = program.pack(successors), len(numbers)
         rows = keys.view(f"V{keys.itemsize * keys.shape[1]}").ravel().tolist()
         found = np.array([numbers.setdefault(row, len(numbers)) for row in rows], dtype=np.int32)

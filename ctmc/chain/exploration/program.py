@@ -1,22 +1,25 @@
 """Rules reduced to what decides the state space. Equal programs have equal state spaces."""
 
+import math
 import os
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from ctmc.chain.blueprint import Event, Rule, Rules, Variable
+from ctmc.chain.blueprint import Aftermath, Event, Rule, Rules, Variable
 from ctmc.chain.pattern import where_possible
 from ctmc.errors import LimitError, ModelError, located, quoted
-from ctmc.expressions import ONE, TIME, Expr, Scope, apply, substitute
+from ctmc.expressions import ONE, TIME, Expr, Scope, apply, evaluate, substitute
 
 MAX_RANGE = 100_000_000
 MAX_VALUE = 2**53
+MAX_STARTS = 65_536
 _DEFAULT_MAX_STATES = 20_000_000
 TRANSITIONS_PER_STATE = 12
 # States are numbered breadth first. Past so many, a level is in the order of its keys, in which
@@ -71,6 +74,15 @@ class Explored(NamedTuple):
     events: np.ndarray
 
 
+class Opening(NamedTuple):
+    """The first states. Each row of `draws` has values of the random variables, which lead to the
+    state in that row of `places`."""
+
+    states: np.ndarray
+    draws: np.ndarray
+    places: np.ndarray
+
+
 @dataclass(frozen=True)
 class Program:
     names: tuple[str, ...]
@@ -80,6 +92,8 @@ class Program:
     rules: tuple[Rule, ...]
     rest_name: str | None
     families: tuple[tuple[tuple[int, ...], ...], ...] = ()  # as in `Rules`, by their columns
+    aftermath: Aftermath | None = None
+    random: tuple[int, ...] = ()  # the columns that may start at any of their values
 
     @cached_property
     def layout(self) -> np.ndarray:
@@ -106,12 +120,36 @@ class Program:
     def unpacked(self, keys: np.ndarray) -> np.ndarray:
         return np.column_stack([self.unpack(keys, column) for column in range(len(self.names))])
 
-    def sort_blocks(self, states: np.ndarray) -> None:
+    @cached_property
+    def opening(self) -> Opening:
+        ranges = [range(self.highs[column] + 1) for column in self.random]
+        if math.prod(map(len, ranges)) > min(MAX_STARTS, max_states()):
+            raise LimitError(
+                f"fixed probabilities give this chain over {min(MAX_STARTS, max_states()):,} ways "
+                "to start. Ask for the unavailability, which needs no such chain."
+            )
+        draws = np.array([*product(*ranges)], dtype=np.int64)
+        states = np.tile(np.array(self.start, dtype=np.int64), (len(draws), 1))
+        states[:, list(self.random)] = draws
+        self.settle(states)
+        numbers: dict[bytes, int] = {}
+        places = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in states])
+        return Opening(states[np.unique(places, return_index=True)[1]], draws, places)
+
+    def settle(self, states: np.ndarray) -> None:
         """Turn each state into the one that is kept for it."""
+        rows = np.arange(len(states))
+        while self.aftermath and len(rows):
+            values = dict(zip(self.names, states[rows].T * 1.0, strict=True))
+            for stage in self.aftermath.stages:
+                values |= {name: evaluate(value, values) for name, value in stage}
+            for column, name in enumerate(self.names):
+                states[rows, column] = values[name]
+            rows = rows[evaluate(self.aftermath.again, values) + np.zeros(len(rows)) != 0]
         for blocks in map(np.array, self.families):
-            values = states[:, blocks]
-            order = np.lexsort(values.transpose(2, 0, 1)[::-1])
-            states[:, blocks] = np.take_along_axis(values, order[:, :, None], axis=1)
+            parts = states[:, blocks]
+            order = np.lexsort(parts.transpose(2, 0, 1)[::-1])
+            states[:, blocks] = np.take_along_axis(parts, order[:, :, None], axis=1)
 
     def describe(self, values: Sequence[int]) -> str:
         pairs = zip(self.names, values, strict=True)
@@ -144,7 +182,18 @@ def program_of(rules: Rules, scopes: Sequence[Scope]) -> Program:
     families = tuple(
         tuple(tuple(map(names.index, block)) for block in family) for family in rules.families
     )
-    return Program(names, lows, highs, starts, tuple(folded), rules.rest_name, families)
+    random = tuple(column for column, each in enumerate(rules.variables) if each.chance)
+    return Program(
+        names,
+        lows,
+        highs,
+        starts,
+        tuple(folded),
+        rules.rest_name,
+        families,
+        rules.aftermath,
+        random,
+    )
 
 
 def range_of(variable: Variable, scopes: Sequence[Scope]) -> tuple[int, int, int]:

@@ -10,7 +10,7 @@ from ctmc.chain.blueprint import Blueprint, Reward, Rule, Rules
 from ctmc.chain.exploration.bytecode import Assembler, run, table
 from ctmc.chain.exploration.exact_forms import exact_form
 from ctmc.chain.exploration.program import Program
-from ctmc.errors import ModelError, quoted
+from ctmc.errors import MeasureError, ModelError, quoted
 from ctmc.expressions import ZERO, Expr, Scope, apply, to_text
 from ctmc.jit import kernel
 
@@ -90,6 +90,11 @@ class RuleWriter:
 def folded_rules(blueprint: Blueprint, scope: Scope, reward: Reward) -> list[tuple[Rule, Expr]]:
     """Each rule with no parameters, and `stop_when_down` in its guard; and what it earns."""
     assert isinstance(blueprint.dynamics, Rules)
+    if peculiarity := blueprint.dynamics.peculiarity:
+        raise MeasureError(
+            f"bounds, simulation and the search for likely states cannot follow {peculiarity}, "
+            "which need an exact method. Ask about a smaller part of the model."
+        )
     found = []
     for rule in blueprint.dynamics.rules:
         event, guard = rule.event, rule.guard

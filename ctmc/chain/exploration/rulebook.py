@@ -9,6 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from ctmc.chain.exploration.aftermath import routine_of
 from ctmc.chain.exploration.bytecode import Assembler, table
 from ctmc.chain.exploration.program import Program
 from ctmc.chain.exploration.sorting import sorting_of
@@ -36,6 +37,8 @@ class Rulebook(Handle):
         "registers": REALS,  # the variables come first
         "families": TABLE,  # these two are those of `Sorting`
         "members": TABLE,
+        "aftermath": TABLE,  # and these two those of its `Routine`
+        "later_registers": REALS,
     }
 
 
@@ -56,7 +59,7 @@ def rulebook_of(program: Program) -> Rulebook:
             if change is not None:
                 is_plain[number], kept[number], added[number] = True, *change
     starts.append((len(bounds), assembler.begin(), len(updates)))
-    (sieves, allowed), sorting = sets.tables(), sorting_of(program)
+    (sieves, allowed), sorting, aftermath = sets.tables(), sorting_of(program), routine_of(program)
     return Rulebook(
         layout=np.column_stack([program.layout, program.lows, program.highs]),
         sieves=sieves,
@@ -71,6 +74,8 @@ def rulebook_of(program: Program) -> Rulebook:
         registers=np.array(assembler.registers),
         families=sorting.families,
         members=sorting.members,
+        aftermath=aftermath.code,
+        later_registers=aftermath.registers,
     )
 
 

@@ -24,10 +24,8 @@ _EXPECTED, _FEW = 16, 1
 
 def has_more_states_than(program: Program, limit: int) -> bool:
     """False where that is not shown."""
-    if (
-        math.prod(high - low + 1 for low, high in zip(program.lows, program.highs, strict=True))
-        <= limit
-    ):
+    ranges = zip(program.lows, program.highs, strict=True)
+    if program.aftermath or math.prod(high - low + 1 for low, high in ranges) <= limit:
         return False
     writer, random = RuleWriter(program), np.random.default_rng(0)
     for rule in program.rules:

@@ -1,4 +1,4 @@
-"""`Program.sort_blocks` for compiled code, on a packed key."""
+"""Sorting the blocks of families, as `Program.settle` does, on a packed key."""
 
 from typing import NamedTuple
 

@@ -4,6 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from ctmc.chain.exploration.aftermath import AT_ONCE, follow, lanes_of
 from ctmc.chain.exploration.bytecode import run
 from ctmc.chain.exploration.rulebook import RULES_PER_WORD, Rulebook
 from ctmc.chain.exploration.sorting import sort_blocks
@@ -30,6 +31,7 @@ class Basket(Handle):
         "slots": WHOLES,
         "blocks": WHOLES,
         "registers": REALS,
+        "lanes": (np.float64, 2),  # the registers of the aftermath
         "fault": REALS,  # the rule, the variable that it takes out of its range, and the value
     }
 
@@ -46,6 +48,7 @@ def basket_for(book: Rulebook, room: int) -> Basket:
         slots=np.empty(_BATCH + len(book.rules), dtype=np.int64),
         blocks=np.empty(len(book.layout), dtype=np.int64),
         registers=book.registers.copy(),
+        lanes=lanes_of(book.later_registers),
         fault=np.full(3, float(NO_FAULT)),
     )
 
@@ -75,13 +78,22 @@ def _interpreted(
 
 
 @kernel
+def _settle(book: Rulebook, basket: Basket, first: int, stop: int) -> None:
+    successors = basket.strangers
+    for row in range(first, stop if len(book.aftermath) else first, AT_ONCE):
+        follow(book.aftermath, basket.lanes, book.layout, successors, row, min(row + AT_ONCE, stop))
+    for row in range(first, stop):
+        sort_blocks(book.families, book.members, basket.blocks, successors, row)
+
+
+@kernel
 def fill(
     book: Rulebook, table: np.ndarray, keys: np.ndarray, first: int, stop: int, basket: Basket
 ) -> None:
     """It stops sooner if the basket is full, or at a fault. The registers then hold that state."""
     layout, sieves, allowed = book.layout, book.sieves, book.allowed
     successors, slots = basket.strangers, basket.slots
-    tally, is_lumped = basket.tally, len(book.families) > 0
+    tally, is_unsettled = basket.tally, len(book.families) + len(book.aftermath) > 0
     tally[FIRST], tally[STOP] = first, stop
     state, stop, count, strangers = first, min(stop, first + len(basket.ends)), 0, 0
     while state < stop and count + len(slots) < len(basket.targets):
@@ -109,17 +121,16 @@ def fill(
                             if basket.fault[0] != NO_FAULT:
                                 return
                             continue
-                    if is_lumped:
-                        sort_blocks(book.families, book.members, basket.blocks, successors, row)
-                    slots[found], basket.events[count + found] = (
-                        first_slot(table, successors, row),
-                        rule,
-                    )
-                    prefetch(table, slots[found])
+                    basket.events[count + found] = rule
                     found += 1
             basket.ends[state - first] = count + found
             state += 1
         batch = strangers
+        if is_unsettled:
+            _settle(book, basket, batch, batch + found)
+        for k in range(found):
+            slots[k] = first_slot(table, successors, batch + k)
+            prefetch(table, slots[k])
         for k in range(found):
             prefetch(keys, (table[slots[k]] - 1) * keys.shape[1])
         for k in range(found):

@@ -5,20 +5,30 @@ A symmetry of the rules, their rates and all that is watched makes such sets ord
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
-from ctmc.chain.blueprint import Blueprint, Family, Reward, Rule, Rules, expressions_of
+from ctmc.chain.blueprint import (
+    Aftermath,
+    Blueprint,
+    Family,
+    Reward,
+    Rule,
+    Rules,
+    Stage,
+    expressions_of,
+)
 from ctmc.chain.chain import Chain
 from ctmc.chain.exploration.levels import successors_of
 from ctmc.chain.exploration.program import Program, range_of
 from ctmc.chain.symmetry.families import Blocks, families_of
 from ctmc.chain.symmetry.terms import Terms
-from ctmc.expressions import Apply, Expr, Scope
+from ctmc.expressions import ZERO, Apply, Expr, Name, Scope
 
+LUMPING = "symmetric states"
 _MOST_TERMS = 500_000  # reading more would take seconds
 _BITS_OF_A_BLOCK = 62  # it is sorted as one word
 
@@ -48,12 +58,16 @@ def like_parts(blueprint: Blueprint, scope: Scope, watched: Watched) -> tuple[Fa
     size = sum(part.size if isinstance(part, Apply) else 1 for part in parts)
     if len(set(ranges.values())) == len(ranges) or size > _MOST_TERMS:
         return ()
-    names, bits = list(ranges), [(high - low).bit_length() for low, high, _ in ranges.values()]
-    return tuple(
-        tuple(tuple(names[variable] for variable in block) for block in blocks)
-        for blocks in families_of(_terms_of(blueprint, scope, watched, Terms(ranges)))
-        if 0 < sum(bits[variable] for variable in blocks[0]) <= _BITS_OF_A_BLOCK
-    )
+    kinds: dict[str, Hashable] = dict.fromkeys(rules.aftermath.names if rules.aftermath else ())
+    for each in rules.variables:
+        chance = each.chance and (scope.fold(each.chance), scope.slope(each.chance))
+        kinds[each.name] = ranges[each.name], chance
+    names, families = list(kinds), []
+    for blocks in families_of(_terms_of(blueprint, scope, watched, Terms(kinds))):
+        family = tuple(tuple(names[k] for k in block if names[k] in ranges) for block in blocks)
+        bits = sum((ranges[name][1] - ranges[name][0]).bit_length() for name in family[0])
+        families += [family] * (0 < bits <= _BITS_OF_A_BLOCK)
+    return tuple(families)
 
 
 def lumped(blueprint: Blueprint, families: tuple[Family, ...]) -> Blueprint:
@@ -72,24 +86,28 @@ def _terms_of(blueprint: Blueprint, scope: Scope, watched: Watched, terms: Terms
         both = scope.fold(expression), scope.slope(expression)
         return terms.joined("value", map(terms.of, both))
 
+    def at_once(values: Stage) -> int:
+        each = [terms.joined("set", (terms.of(Name(v)), valued(new))) for v, new in values]
+        return terms.joined("at once", each, False)
+
     def of_rule(rule: Rule) -> int:
         name = rule.event.name
-        updates = [terms.joined("set", (numbers[v], valued(new))) for v, new in rule.updates]
         paid = [
             terms.joined(("paid", place), [valued(reward.transitions[name])])
             for place, reward in enumerate(watched.rewards)
             if name in reward.transitions
         ]
-        parts = valued(rule.guard), valued(rule.event.weight), terms.joined("and", updates, False)
+        parts = valued(rule.guard), valued(rule.event.weight), at_once(rule.updates)
         return terms.joined(("rule", name in blueprint.stopped_when_down), [*parts, *paid])
 
     assert isinstance(blueprint.dynamics, Rules)
-    numbers = {name: number for number, name in enumerate(blueprint.variable_names)}
     functions = [reward.states for reward in watched.rewards]
     functions += [blueprint.down or {}] * bool(blueprint.stopped_when_down)
     read = [*watched.expressions, *(part for each in functions for part in expressions_of(each))]
     rules = terms.joined("rules", [*map(of_rule, blueprint.dynamics.rules)], False)
-    terms.joined("model", [rules, *map(valued, read)])
+    aftermath = blueprint.dynamics.aftermath or Aftermath((), ZERO)
+    later = [*map(at_once, aftermath.stages), valued(aftermath.again)]
+    terms.joined("model", [rules, *later, *map(valued, read)])
     return terms
 
 
@@ -98,7 +116,8 @@ def whole_size(chain: Chain) -> tuple[int, int] | None:
     None if some of its states may be images of each other."""
     program = chain.names.program
     assert program is not None
-    if not all(_is_nested(*pair, program) for pair in combinations(program.families, 2)):
+    pairs_of_families = combinations(program.families, 2)
+    if program.aftermath or not all(_is_nested(*pair, program) for pair in pairs_of_families):
         return None
     images, degrees = _images(program, chain.names.keys) * chain.live, np.diff(chain.rates.indptr)
     # Transitions that meet, or return, may do so only because their targets were sorted.
