@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from ctmc.queries.query import query
     from ctmc.studies.capacity import capacity_levels
     from ctmc.studies.components import clock_chain, importance, phase_fits
+    from ctmc.studies.cut_sets import count_cut_sets, cut_sets
     from ctmc.studies.formulas import formula
     from ctmc.studies.improvements import Equivalence, equivalence, improve
     from ctmc.studies.sampling import Uncertainty, lognormal, uncertainty
@@ -61,6 +62,8 @@ _HOMES = {
     "capacity_levels": "studies.capacity",
     "clock_chain": "studies.components",
     "importance": "studies.components",
+    "cut_sets": "studies.cut_sets",
+    "count_cut_sets": "studies.cut_sets",
     "phase_fits": "studies.components",
     "draw": "views.diagrams.rendering",
     "plot_curves": "views.plots",
@@ -86,6 +89,8 @@ __all__ = [
     "Uncertainty",
     "capacity_levels",
     "clock_chain",
+    "count_cut_sets",
+    "cut_sets",
     "draw",
     "equivalence",
     "example",

@@ -32,7 +32,7 @@ def pictures() -> Iterator[tuple[str, graphviz.Digraph]]:
             for names, picture in pictures_of_groups(compiled(model)):
                 add_picture(diagram := Diagram("model"), picture)
                 yield f"{path.stem}_{names[0]}.svg", diagram
-        if "[components" in path.read_text("utf-8"):
+        if "structure = " in path.read_text("utf-8"):
             yield f"{path.stem}_blocks.svg", ctmc.draw(model, blocks=True)
 
 

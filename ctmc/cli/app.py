@@ -34,6 +34,7 @@ for command in (
     sweeps.sweep,
     sweeps.uncertainty,
     studies.importance,
+    studies.cut_sets,
     studies.equivalence,
     studies.capacity,
 ):

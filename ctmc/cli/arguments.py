@@ -33,7 +33,10 @@ Initial = Annotated[
 ]
 Structure = Annotated[
     str | None,
-    Option(metavar="BLOCKS", help="Which components must work, as in series(a, parallel(b))."),
+    Option(
+        metavar="BLOCKS",
+        help="Which components must work, as in series(a, parallel(b)); in a tree, the top event.",
+    ),
 ]
 Measure = Annotated[str, Option("--measure", metavar="NAME", help="The measure, such as mttf.")]
 Times = Annotated[

@@ -43,11 +43,14 @@ def draw(
     blocks: Annotated[
         bool, Option("--blocks", help="Draw the block diagram of the components.")
     ] = False,
+    states: Annotated[
+        bool, Option("--states", help="Draw a fault tree's states, and not its gates.")
+    ] = False,
     down: Down = None,
     initial: Initial = None,
     structure: Structure = None,
 ) -> None:
-    """Draw the state diagram as SVG, PNG, PDF, DOT or TikZ (.tex).
+    """Draw the state diagram, or a fault tree, as SVG, PNG, PDF, DOT or TikZ (.tex).
 
     \b
     Example:
@@ -65,6 +68,7 @@ def draw(
         blocks=blocks,
         group_by=group_by or None,
         likeliest=likeliest,
+        states=states,
     )
 
 

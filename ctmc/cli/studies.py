@@ -1,5 +1,6 @@
 """The commands that look closer: formulas, sensitivities, importance, capacity and equivalence."""
 
+import sys
 from dataclasses import asdict
 from typing import Annotated, Any
 
@@ -33,7 +34,9 @@ from ctmc.cli.values import (
     number,
     split,
 )
-from ctmc.errors import located
+from ctmc.errors import ModelError, located
+
+_CUT_SETS_LISTED = 100
 
 
 def formula(
@@ -165,6 +168,48 @@ def importance(
     model = opened(file, settings, None, None, structure)
     with working(tolerance, budget, method, seed, scheduler):
         _print_study(model, ctmc.importance(model, moment(model, time)), as_json)
+
+
+def cut_sets(
+    file: ModelFile,
+    count: Annotated[bool, Option("--count", help="Only say how many there are.")] = False,
+    max_order: Annotated[
+        int | None, Option(metavar="N", help="Only the sets of up to so many failures.")
+    ] = None,
+    limit: Annotated[
+        int | None, Option(metavar="N", help=f"How many to list; {_CUT_SETS_LISTED} by default.")
+    ] = None,
+    settings: Settings = None,
+    time: Time = None,
+    as_json: Json = False,
+    structure: Structure = None,
+) -> None:
+    """List the minimal cut sets, the likeliest first.
+
+    \b
+    Example:
+      ctmc cut-sets cooling_tree --max-order 3
+    """
+    from ctmc.cli.output import print_json
+
+    if count and (limit, time) != (None, None):
+        raise ModelError(
+            "--count counts all the sets, whatever --limit or --time. Leave those out."
+        )
+    model = opened(file, settings, None, None, structure)
+    total = ctmc.count_cut_sets(model, max_order=max_order)
+    if count and as_json:
+        print_json(model, [{"measure": "cut_sets", "value": total}], sized=False)
+    elif count:
+        print(total)
+    else:
+        most = _CUT_SETS_LISTED if limit is None else limit
+        table = ctmc.cut_sets(model, moment(model, time), max_order=max_order, limit=most)
+        _print_study(model, table, as_json)
+        if total > len(table):
+            print(
+                f"note: these are {len(table):,} of {total:,}. --limit gives more.", file=sys.stderr
+            )
 
 
 def capacity(

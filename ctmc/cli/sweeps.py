@@ -70,10 +70,10 @@ def sweep(
     ] = None,
     at_most: Annotated[str | None, Option(metavar="TARGET", help="The target, from above.")] = None,
     minimise: Annotated[
-        bool, Option("--minimise", "--minimize", help="Find where the measure is least.")
+        bool, Option("--minimise", help="Find where the measure is least.")
     ] = False,
     maximise: Annotated[
-        bool, Option("--maximise", "--maximize", help="Find where the measure is greatest.")
+        bool, Option("--maximise", help="Find where the measure is greatest.")
     ] = False,
     settings: Settings = None,
     times: Times = None,

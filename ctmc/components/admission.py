@@ -32,6 +32,10 @@ class Inspector:
                 self.scope.check(component.capacity, self._variables)
             if not self.varies(component.capacity):
                 self._within("capacity", component.capacity)
+        self._within("dormancy", component.dormancy, 1)
+        if component.probability is not None:
+            self._within("probability", component.probability, 1)
+            return
         if component.lifetime is not None:
             self._check_lifetime(component.lifetime, "weibull" in component.keys)
             return

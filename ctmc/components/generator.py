@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from ctmc import validate
-from ctmc.chain.blueprint import Blueprint, Reward, Rule, Rules
+from ctmc.chain.blueprint import Blueprint, Reward, Rule, Variable
 from ctmc.chain.exploration.program import max_states
 from ctmc.components.failures import Bank, outcomes
+from ctmc.components.hazards import hazard_of
 from ctmc.components.phase_type import coxian
 from ctmc.components.repairs import Workshop
 from ctmc.components.rule_set import Change, RuleSet, rewritten
@@ -14,7 +15,7 @@ from ctmc.components.spares import Store
 from ctmc.components.specification import COST, Component, Lifetime
 from ctmc.components.system import System
 from ctmc.errors import LimitError, ModelError, NoChain, located, quoted
-from ctmc.expressions import ONE, TIME, ZERO, Expr, Name, apply, substitute, template
+from ctmc.expressions import ONE, ZERO, Expr, Name, apply, number, substitute, template
 
 MAX_STAGGERED = 32
 
@@ -38,9 +39,15 @@ def blueprint_of(
         if component.lifetime:
             failed = Name(rule_set.variable(f"{name}_failed", system.counts[name]))
             working[name] = template("n - failed", n=system.counts[name], failed=failed)
+        if component.probability is not None:
+            count, failed = number(system.counts[name]), Name(f"{name}_failed")
+            rule_set.declare(Variable(failed.name, ZERO, count, ZERO, component.probability))
+            working[name] = template("n - failed", n=count, failed=failed)
         if component.backs_up and component.switch_failure != ZERO:
             stuck = Name(rule_set.variable(f"{name}_unswitched", 1))
             working[name] = apply("if", stuck, ZERO, working[name])
+    clusters = [each for each in system.clusters if each.outputs[0] in working]
+    working |= {name: each.working(name) for each in clusters for name in each.outputs}
     every_bank = [bank for group in banks.values() for bank in group]
     workshops = _workshops(rule_set, system, every_bank, queue)
     stores = _stores(rule_set, system, every_bank)
@@ -53,6 +60,8 @@ def blueprint_of(
             _write_lifetime(rule_set, system, component, hazard, allowed)
         else:
             _write_component(rule_set, system, component, banks[component.name], working, allowed)
+    for cluster in clusters:
+        cluster.write(rule_set, allowed)
     for workshop in workshops:
         workshop.write_rules()
     for store in stores:
@@ -63,12 +72,9 @@ def blueprint_of(
     formulas = working | {store.name: store.on_shelf for store in stores}
     if names is None or not system.exposed.isdisjoint(names):
         _write_environment(rule_set, system, formulas)
-    rules = Rules(
-        tuple(rule_set.variables.values()), tuple(rule_set.rules), rest_name="all working"
-    )
     costs = Reward(apply("+", *rule_set.running_costs), rule_set.costs)
     return Blueprint(
-        rules,
+        rule_set.finished(),
         down=None if structure is None else apply("not", up),
         rewards={COST: costs} if rule_set.costs or rule_set.running_costs else {},
         schedules=rule_set.schedules,
@@ -220,9 +226,8 @@ def _write_takeover(rule_set: RuleSet, component: Component, primary: Expr) -> N
 
 def _hazard(system: System, name: str, lifetime: Lifetime, clock: bool) -> Expr:
     scope = system.scope
-    parts = {"factor": lifetime.factor, "rate": lifetime.rate, "shape": lifetime.shape}
     if not system.ages(lifetime):
-        return template("factor * rate", **parts)
+        return hazard_of(replace(lifetime, shape=ONE), scope)
     if lifetime.spare == "cold_new":
         raise NoChain(
             f"component {quoted(name)}: a spare that starts new has an age of its own, so the "
@@ -230,10 +235,10 @@ def _hazard(system: System, name: str, lifetime: Lifetime, clock: bool) -> Expr:
             "solved where nothing is repaired; for a chain, use count, active and a life."
         )
     if clock:
-        return template("factor * rate^shape", **parts)
-    if TIME in scope.definitions:
-        raise ModelError("ageing units need t to mean time. Give the parameter t another name.")
-    return template("factor * shape * rate * (rate * t)^(shape - 1)", **parts)
+        return template(
+            "f * rate^shape", f=lifetime.factor, rate=lifetime.rate, shape=lifetime.shape
+        )
+    return hazard_of(lifetime, scope)
 
 
 def _write_lifetime(

@@ -11,7 +11,17 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
-from ctmc.chain.blueprint import Blueprint, Event, Graph, Reward, Rule, Rules, Schedule, Variable
+from ctmc.chain.blueprint import (
+    Aftermath,
+    Blueprint,
+    Event,
+    Graph,
+    Reward,
+    Rule,
+    Rules,
+    Schedule,
+    Variable,
+)
 from ctmc.chain.chain import Chain
 from ctmc.chain.symbolic import SymbolicChain
 from ctmc.components.rule_set import Change, RuleSet, rewritten, rewritten_event
@@ -104,6 +114,7 @@ class Nested:
         ranges = (whole(each.high) - whole(each.low) + 1 for each in dynamics.variables)
         return (
             self.may_count
+            and not dynamics.peculiarity
             and self.least_states <= _MOST_COUNTED_STATES
             and math.prod(ranges) <= _MOST_COMBINATIONS
             and self.inner.chain.size <= _MOST_COUNTED_STATES
@@ -162,11 +173,22 @@ class Nested:
         blueprint = self._blueprint
         assert isinstance(blueprint.dynamics, Rules)
         assert isinstance(blueprint.down, Expr)
-        names = {name: f"{prefix}_{name}" for name in blueprint.variable_names}
+        aftermath = blueprint.dynamics.aftermath
+        own_names = [*blueprint.variable_names, *(aftermath.names if aftermath else ())]
+        names = {name: f"{prefix}_{name}" for name in own_names}
         values = self._values | {name: Name(own) for name, own in names.items()}
         for each in blueprint.dynamics.variables:
-            ends = (substitute(end, values) for end in (each.low, each.high, each.initial))
-            rule_set.declare(Variable(names[each.name], *ends))
+            low, high, initial = (
+                substitute(e, values) for e in (each.low, each.high, each.initial)
+            )
+            chance = each.chance and substitute(each.chance, values)
+            rule_set.declare(Variable(names[each.name], low, high, initial, chance))
+        if aftermath:
+            stages = tuple(
+                tuple((names[name], substitute(value, values)) for name, value in stage)
+                for stage in aftermath.stages
+            )
+            rule_set.aftermaths.append(Aftermath(stages, substitute(aftermath.again, values)))
         up = substitute(apply("not", blueprint.down), values)
         for rule in blueprint.dynamics.rules:
             own = rewritten(rule, values)

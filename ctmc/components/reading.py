@@ -49,6 +49,7 @@ _REPAIR_KEYS = ("repair", "mttr", "repair_time")
 PREVENTIVE_KEYS = ("age", "every", "first", "staggered", "phases", "crew", "cost", *_REPAIR_KEYS)
 _DEPENDENCE_KEYS = ("active", "standby", "backs_up", "switch_failure", "switch_repair")
 _IMPROVEMENT_KEYS = ("spare", "hazard_factor", "scale_factor")
+_KEYS_OF_ANY = ("capacity", "dormancy", "description")
 COMPONENT_KEYS = (
     "count",
     "modes",
@@ -58,6 +59,9 @@ COMPONENT_KEYS = (
     "preventive",
     "model",
     "parameters",
+    "probability",
+    "dormancy",
+    "description",
     *MODE_KEYS,
     *_DEPENDENCE_KEYS,
     *_IMPROVEMENT_KEYS,
@@ -69,8 +73,15 @@ def read_component(name: str, declared: Mapping[str, Any]) -> Component:
     given = validate.table(declared, COMPONENT_KEYS)
     given = {key: value if key == "model" else deepcopy(value) for key, value in given.items()}
     check_identifier(name, "component")
-    component = _sub_model(name, given) if "model" in given else _like_units(name, given)
-    return replace(component, keys=given, capacity=expression_in(given, "capacity"))
+    validate.text("description", given.get("description", ""))
+    own = {key: value for key, value in given.items() if key not in _KEYS_OF_ANY}
+    read = _sub_model if "model" in own else _by_chance if "probability" in own else _like_units
+    return replace(
+        read(name, own),
+        keys=given,
+        capacity=expression_in(given, "capacity"),
+        dormancy=expression_in(given, "dormancy"),
+    )
 
 
 def read_stock(declared: Any) -> Stock:
@@ -81,7 +92,7 @@ def read_stock(declared: Any) -> Stock:
 
 
 def _sub_model(name: str, given: Mapping[str, Any]) -> Component:
-    for key in sorted(given.keys() - {"model", "count", "capacity", "parameters"}):
+    for key in sorted(given.keys() - {"model", "count", "parameters"}):
         raise ModelError(
             f"a model fails and is repaired as it declares itself, so it takes no {key}. Move "
             "that into the model."
@@ -99,8 +110,17 @@ def _sub_model(name: str, given: Mapping[str, Any]) -> Component:
     return Component(name, given, count, count, model=model)
 
 
-def _like_units(name: str, declared: Mapping[str, Any]) -> Component:
-    given = {key: value for key, value in declared.items() if key != "capacity"}
+def _by_chance(name: str, given: Mapping[str, Any]) -> Component:
+    for key in sorted(given.keys() - {"probability", "count"}):
+        raise ModelError(
+            f"a fixed probability says that it has failed from the start or never will, so it "
+            f"takes no {key}. For both, declare two events and join them by `or`."
+        )
+    count = expression_in(given, "count") or ONE
+    return Component(name, given, count, count, probability=expression_in(given, "probability"))
+
+
+def _like_units(name: str, given: Mapping[str, Any]) -> Component:
     if "parameters" in given:
         raise ModelError("parameters sets those of a `model`, and none is given. Add one.")
     count = expression_in(given, "count") or ONE

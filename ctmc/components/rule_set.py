@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from ctmc.chain.blueprint import Event, Rule, Schedule, Variable
+from ctmc.chain.blueprint import Aftermath, Event, Rule, Rules, Schedule, Variable
 from ctmc.errors import ModelError, quoted
-from ctmc.expressions import ZERO, Expr, Name, number, substitute, template
+from ctmc.expressions import ZERO, Expr, Name, apply, number, substitute, template
 
 
 class Change(dict[str, Expr]):
@@ -26,6 +26,17 @@ class RuleSet:
     schedules: dict[str, Schedule] = field(default_factory=dict)
     costs: dict[str, Expr] = field(default_factory=dict)  # by event
     running_costs: list[Expr] = field(default_factory=list)
+    aftermaths: list[Aftermath] = field(default_factory=list)
+
+    def finished(self) -> Rules:
+        stages = tuple(stage for each in self.aftermaths for stage in each.stages)
+        again = substitute(apply("or", *(each.again for each in self.aftermaths)), {})
+        return Rules(
+            tuple(self.variables.values()),
+            tuple(self.rules),
+            rest_name="all working",
+            aftermath=Aftermath(stages, again) if stages else None,
+        )
 
     def variable(self, name: str, most: int, initial: int = 0) -> str:
         return self.declare(Variable(name, ZERO, number(most), number(initial)))

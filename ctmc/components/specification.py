@@ -82,7 +82,8 @@ class Lifetime:
 
 @dataclass(frozen=True)
 class Component:
-    """It has `modes`, a `lifetime` or a `model`. The structure sees `active` copies of it."""
+    """It has `modes`, a `lifetime`, a `model` or a fixed `probability`; or else it stands for what
+    a cluster of dynamic gates does. The structure sees `active` copies of it."""
 
     name: str
     keys: Mapping[str, Any] = field(compare=False)  # as the user gave them
@@ -98,6 +99,8 @@ class Component:
     capacity: Expr | None = None
     stocks: Mapping[str, Stock] = field(default_factory=dict)  # those declared within it
     model: SubModel | None = None
+    probability: Expr | None = None
+    dormancy: Expr | None = None  # the factor on its failure rate while a spare gate holds it back
 
     @property
     def recovers(self) -> bool:

@@ -1,11 +1,15 @@
 """Which components must work: series, parallel and k out of n, all as one kind of gate."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from ctmc.errors import ModelError, quoted, unknown
+from ctmc.errors import LimitError, ModelError, quoted, unknown
 from ctmc.expressions import ONE, Apply, Expr, Name, Scope, apply, number, substitute, to_text
+from ctmc.expressions.nodes import MAX_DEPTH
+
+MAX_TERMS = 100_000
+_SPARE_LEVELS = 10  # for the expressions that a condition goes into
 
 
 @dataclass(frozen=True)
@@ -20,39 +24,73 @@ class Leaf:
 
 @dataclass(frozen=True)
 class Gate:
-    """Up while at least `needed` of its inputs are. A leaf is an input for each of its copies."""
+    """Up while at least `needed` of its inputs are; or if it `is_negated`, while fewer are. A leaf
+    is an input for each of its copies. Gates may share children, as those of a fault tree do."""
 
     needed: int
     children: "tuple[Leaf | Gate, ...]"
+    is_negated: bool = False
 
     copies = 1
+
+    def __post_init__(self) -> None:
+        # Worked out later, it would take as many steps as there are paths through the children.
+        vars(self)["_hash"] = hash((self.needed, self.children, self.is_negated))
+
+    def __hash__(self) -> int:
+        return int(vars(self)["_hash"])
+
+    def __reduce__(self) -> "tuple[type, tuple[int, tuple[Leaf | Gate, ...], bool]]":
+        return Gate, (self.needed, self.children, self.is_negated)
 
     @cached_property
     def inputs(self) -> int:
         return sum(child.copies for child in self.children)
 
     @cached_property
+    def gates(self) -> "list[Gate]":
+        """Each gate beneath it once, children first, and then itself."""
+        found, seen, pending = [], {id(self)}, [(self, iter(self.children))]
+        while pending:
+            child = next(pending[-1][1], None)
+            if child is None:
+                found.append(pending.pop()[0])
+            elif isinstance(child, Gate) and id(child) not in seen:
+                seen.add(id(child))
+                pending.append((child, iter(child.children)))
+        return found
+
+    @cached_property
     def names(self) -> frozenset[str]:
-        return frozenset().union(*(child.names for child in self.children))
+        return frozenset(c.name for g in self.gates for c in g.children if isinstance(c, Leaf))
+
+    @cached_property
+    def is_coherent(self) -> bool:
+        """Whether its form shows that no repair can bring it down."""
+        return not any(gate.is_negated for gate in self.gates)
 
     def given(self, working: Mapping[str, int]) -> "Gate":
         """What is left to decide once these components' numbers of working copies are known."""
-        if self.names.isdisjoint(working):
-            return self
-        needed, children = self.needed, []
-        for child in self.children:
-            rest = child.given(working) if isinstance(child, Gate) else child
-            if isinstance(rest, Leaf) and rest.name in working:
-                needed -= working[rest.name]
-            elif rest == UP:
-                needed -= 1
-            elif rest != DOWN:
-                children.append(rest)
-        gate = Gate(needed, tuple(children))
-        return UP if needed <= 0 else DOWN if needed > gate.inputs else gate
+        rests: dict[int, Gate] = {}
+        for gate in self.gates:
+            known = [c for c in gate.children if isinstance(c, Leaf) and c.name in working]
+            children = [rests.get(id(c), c) for c in gate.children if c not in known]
+            needed = gate.needed - sum(working[leaf.name] for leaf in known)
+            rests[id(gate)] = simplified(needed, children, gate.is_negated)
+        return rests[id(self)]
 
 
 UP, DOWN = Gate(0, ()), Gate(1, ())
+
+
+def simplified(needed: int, children: Iterable[Leaf | Gate], is_negated: bool = False) -> Gate:
+    """The gate without the children that are `UP` or `DOWN`; or one of those, if it is decided."""
+    given = list(children)
+    needed -= sum(child is UP for child in given)
+    gate = Gate(needed, tuple(c for c in given if c is not UP and c is not DOWN), is_negated)
+    if 0 < needed <= gate.inputs:
+        return gate
+    return UP if (needed <= 0) != is_negated else DOWN
 
 
 def series(*children: Leaf | Gate) -> Gate:
@@ -61,18 +99,11 @@ def series(*children: Leaf | Gate) -> Gate:
 
 def in_series(node: Leaf | Gate) -> Iterator[Leaf | Gate]:
     """The smallest parts that must all be up, with nested series laid flat."""
-    if isinstance(node, Gate) and node.needed == node.inputs:
+    if isinstance(node, Gate) and node.needed == node.inputs and not node.is_negated:
         for child in node.children:
             yield from in_series(child)
     else:
         yield node
-
-
-def expression_of(node: Leaf | Gate) -> Expr:
-    """The structure that `gate_of` reads as this."""
-    if isinstance(node, Leaf):
-        return Name(node.name)
-    return Apply("at_least", (number(node.needed), *map(expression_of, node.children)))
 
 
 def gate_of(structure: Expr, copies: Mapping[str, int], scope: Scope) -> Gate:
@@ -128,6 +159,24 @@ def condition_of(
         return apply(">=", total, substitute(needed, {}))
 
     return up(structure if isinstance(structure, Apply) else Apply("series", (structure,)))
+
+
+def condition_of_gate(top: Gate, working: Mapping[str, Expr]) -> Expr:
+    """Whether it is up, given each component's number of working copies."""
+    ups: dict[int, Expr] = {}
+    for gate in top.gates:
+        terms = [working[c.name] if isinstance(c, Leaf) else ups[id(c)] for c in gate.children]
+        depth = max((term.depth for term in terms if isinstance(term, Apply)), default=0)
+        size = sum(term.size for term in terms if isinstance(term, Apply))
+        if size > MAX_TERMS or depth > MAX_DEPTH - _SPARE_LEVELS:
+            raise LimitError(
+                f"the tree is too large to be one condition on a chain: written out, it has over "
+                f"{MAX_TERMS:,} terms or {(MAX_DEPTH - _SPARE_LEVELS) // 2} levels. Ask for what "
+                "is solved part by part, such as the unavailability."
+            )
+        total, needed = apply("+", *terms), number(gate.needed)
+        ups[id(gate)] = apply("<" if gate.is_negated else ">=", total, needed)
+    return ups[id(top)]
 
 
 def inputs_of(node: Apply) -> tuple[Expr, ...]:

@@ -1,21 +1,25 @@
 """Components, crews and a structure under given parameters: checked, counted and grouped."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
 from ctmc.chain.blueprint import Rules, Schedule
+from ctmc.chain.symmetry.lumping import LUMPING
 from ctmc.components.admission import Inspector
 from ctmc.components.durations import Duration
 from ctmc.components.nested import Nested
 from ctmc.components.specification import Component, Crew, Lifetime, Stock, durations
-from ctmc.components.structure import Gate, condition_of, gate_of
+from ctmc.components.structure import Gate, condition_of, condition_of_gate, gate_of
+from ctmc.components.trees.dynamics import Dynamics
 from ctmc.errors import LimitError, MeasureError, ModelError, located, quoted, unknown
 from ctmc.expressions import ZERO, Expr, Name, Scope, apply, number
+from ctmc.planning import is_preferred
 
 MAX_COUNT = 100_000
+_FEW_EVENTS = 8  # in a cluster: its chain is then built sooner than its symmetries are found
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class Shared:
     environment: Rules
     schedules: Mapping[str, Schedule]
     nested: Mapping[str, Nested]
+    clusters: Sequence[Dynamics] = ()  # of a fault tree
 
 
 class System:
@@ -37,7 +42,7 @@ class System:
         self,
         components: Mapping[str, Component],
         shared: Shared,
-        structure: Expr | None,
+        structure: Expr | Gate | None,
         fail_while_down: bool,
         scope: Scope,
         phased: Collection[str] = (),
@@ -57,6 +62,9 @@ class System:
         for name, component in components.items():
             with located(f"component {quoted(name)}"):
                 self._admit(component)
+        for name, event in (pair for each in shared.clusters for pair in each.events.items()):
+            with located(f"component {quoted(name)}"):
+                self._inspector.check(event)
         for place, own in (by_phase or {}).items():
             with located(place):
                 phase = System(components, shared, structure, fail_while_down, own, phased)
@@ -68,7 +76,7 @@ class System:
     def part(
         self,
         components: Mapping[str, Component],
-        structure: Expr | None,
+        structure: Expr | Gate | None,
         fail_while_down: bool = True,
     ) -> "System":
         """Some whole modules of it, as a system of their own."""
@@ -88,8 +96,25 @@ class System:
             raise MeasureError(
                 'this needs a structure, and none is given. Add one, such as "series(a, b)".'
             )
+        if isinstance(self.structure, Gate):
+            return self.structure
         with located("structure"):
             return gate_of(self.structure, self.copies, self.scope)
+
+    @cached_property
+    def clusters(self) -> list[Dynamics]:
+        return [each for each in self.shared.clusters if each.outputs[0] in self.components]
+
+    @property
+    def needs_whole_chain(self) -> bool:
+        """No search or simulation follows dynamic gates or fixed probabilities."""
+        return bool(self.clusters) or any(each.probability for each in self.components.values())
+
+    def is_worth_lumping(self, names: Collection[str]) -> bool:
+        """Whether these components are the outputs of one large cluster, and no more."""
+        own = [each for each in self.clusters if {*each.outputs} == {*names}]
+        is_large = any(len(each.events) > _FEW_EVENTS or is_preferred(LUMPING) for each in own)
+        return is_large and self.exposed.isdisjoint(names)
 
     def changes_by_phase(self, expression: Expr) -> bool:
         return not expression.names.isdisjoint(self._phased)
@@ -99,8 +124,10 @@ class System:
         changes = self.changes_by_phase(expression)
         return expression if changes else number(self.scope.whole(expression))
 
-    def condition(self, structure: Expr, working: Mapping[str, Expr]) -> Expr:
+    def condition(self, structure: Expr | Gate, working: Mapping[str, Expr]) -> Expr:
         """Whether `structure` is up, given each component's number of working copies."""
+        if isinstance(structure, Gate):
+            return condition_of_gate(structure, working)
         copies = {name: self.amount(each.active) for name, each in self.components.items()}
         return condition_of(structure, working, copies, self.amount)
 
@@ -143,8 +170,11 @@ class System:
         """The components whose times depend on the user's variables, or that their rules read."""
         read = {name for rule in self.shared.environment.rules for name in rule.names}
         found = {name for stock in read & self.stocks.keys() for name in self.users_of(stock)}
-        for name, component in self.components.items():
-            rates = [time.rate for time in self.times_of(name)]
+        owned = [(name, component) for name, component in self.components.items()]
+        owned += [(c.outputs[0], event) for c in self.clusters for event in c.events.values()]
+        for name, component in owned if self.variables else ():
+            times = [time for *_, time in durations([component])] + list(self.times_of(name))
+            rates = [time.rate for time in times]
             rates += [component.lifetime.rate] if component.lifetime else []
             if name in read or any(rate.names.intersection(self.variables) for rate in rates):
                 found.add(name)
@@ -157,6 +187,7 @@ class System:
             *self.short_crews.values(),
             *([name, *gate.names] for name, gate in self.primaries.items()),
             *map(self.users_of, self.stocks),
+            *(cluster.outputs for cluster in self.clusters),
             list(self.exposed),
         ]
         groups = {name: {name} for name in self.components}
@@ -173,7 +204,8 @@ class System:
         if not self.fail_while_down:
             return 1
         total = 1
-        for component in (self.components[name] for name in names):
+        outputs = {name for cluster in self.clusters for name in cluster.outputs[1:]}
+        for component in (self.components[name] for name in names if name not in outputs):
             if component.model:
                 total *= self.shared.nested[component.name].states_of(self.counts[component.name])
                 continue

@@ -11,7 +11,8 @@ from ctmc.expressions import ZERO, Name, subexpressions, to_text
 
 
 def cautions(declared: Declaration, dependence: Dependence) -> Iterator[str]:
-    if declared.structure is not None and (declared.down or declared.up):
+    yield from declared.doubts
+    if declared.has_structure and (declared.down or declared.up):
         key = "down" if declared.down else "up"
         rest = (
             "Leave the structure out"

@@ -25,6 +25,7 @@ from ctmc.declaration.declaration import Declaration, States, parse_parameters
 from ctmc.declaration.dependence import Dependence, Role
 from ctmc.declaration.lumps import Lumps
 from ctmc.declaration.nesting import OUTER, check_nesting, inner_declaration, outer_names
+from ctmc.declaration.trees import Trees, refuse_dormancy
 from ctmc.errors import (
     LimitError,
     MeasureError,
@@ -48,6 +49,7 @@ from ctmc.solvers import reachable
 
 _COUNTED_STATES = 50_000  # a larger chain of parts is not built just to be counted or drawn
 _COUNTED_BESIDE_LUMPS = 1_000_000  # nor is one for which a lumped chain stands
+_COUNTED_STATES_OF_A_TREE = 1100  # it is solved with no chain, sooner than more are counted
 _GENERIC_SHIFT = Fraction(1, 7919)  # moves a value off whatever is special about it
 _SAME_IN_ALL_PHASES = {
     Role.UNITS: "a number of units, spares or phases. Let it change `active`, or a threshold",
@@ -174,23 +176,31 @@ class Compiled(Converted):
             tuple(d.variables.values()), tuple(rewritten(rule, derived) for rule in d.rules)
         )
         nested = {name: self._nested(name) for name in self.inner}
+        tree = self.trees.lowered if d.is_tree else None
+        clusters = tree.clusters if tree else ()
         system = System(
-            d.components,
-            Shared(d.crews, d.all_stocks, environment, d.schedules, nested),
-            d.structure,
+            tree.components if tree else d.components,
+            Shared(d.crews, d.all_stocks, environment, d.schedules, nested, clusters),
+            tree.gate if tree else d.structure,
             d.fail_while_down,
             self.scope,
             phased=self.dependence.phased if d.phases else (),
             by_phase=self._phase_scopes,
         )
-        if d.structure is None and not d.says_when_down:
+        if not d.has_structure and not d.says_when_down:
             raise ModelError(
                 'the components have no structure. Give one, such as "series(a, parallel(b, c))", '
-                "in the file or by --structure; or a condition as `down`."
+                "in the file or by --structure; or gates; or a condition as `down`."
             )
         if d.structure is not None and not d.is_view:
             system.check_structure()
+        if not (d.is_tree or d.is_view):
+            refuse_dormancy(d)
         return system
+
+    @cached_property
+    def trees(self) -> Trees:
+        return Trees(self)
 
     @cached_property
     def inner(self) -> dict[str, "Compiled"]:
@@ -304,6 +314,8 @@ class Compiled(Converted):
 
     def check(self) -> None:
         """Raise for what is wrong with the declaration, as far as that shows without exploring."""
+        if self.declared.is_tree:
+            self.system  # noqa: B018
         if self.size_is_cheap and not self.declared_times:
             try:
                 self.blueprint  # noqa: B018
@@ -314,6 +326,8 @@ class Compiled(Converted):
     def caution(self) -> None:
         """Warn of what the numbers do not show, once for a model and all that is made of it."""
         for message in (*cautions(self.declared, self.dependence), *self.units.doubts):
+            self.warn(message)
+        for message in self.trees.doubts if self.declared.is_tree else ():
             self.warn(message)
         for inner in self.inner.values():
             inner.caution()
@@ -329,7 +343,7 @@ class Compiled(Converted):
     @property
     def has_down_states(self) -> bool:
         d = self.declared
-        return d.structure is not None or d.says_when_down or bool(d.phases)
+        return d.has_structure or d.says_when_down or bool(d.phases)
 
     @property
     def least_states(self) -> int:
@@ -345,13 +359,15 @@ class Compiled(Converted):
     def size_is_cheap(self) -> bool:
         if self.has_chain:
             return True
+        if self.declared.is_tree and self.trees.rough_states > _COUNTED_STATES_OF_A_TREE:
+            return False
         return self.least_states <= _COUNTED_STATES and not self.spaces.has_refused
 
     def size(self) -> tuple[int | None, int | None]:
         """The numbers of states and transitions; None where no whole chain is built."""
         if not self.has_chain and (size := self.lumps.whole_size()):
             return size
-        if self.lumps.chains and not self.has_chain:
+        if self.lumps.chains and self.size_is_cheap and not self.has_chain:
             try:
                 with limited_to(_COUNTED_BESIDE_LUMPS):
                     self.chain  # noqa: B018

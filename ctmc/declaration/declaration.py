@@ -23,6 +23,7 @@ from ctmc.chain.blueprint import (
 from ctmc.components.capacity import capacity_of
 from ctmc.components.durations import TIMER
 from ctmc.components.specification import CAPACITY, COST, Component, Crew, Mode, Stock
+from ctmc.components.trees.gates import DeclaredGate
 from ctmc.errors import ModelError, located, quoted, unknown
 from ctmc.expressions import ONE, Expr, ExprLike, Name, apply, check_identifier, parse, substitute
 
@@ -47,6 +48,8 @@ class Declaration:
     crews: dict[str, Crew] = field(default_factory=dict)
     stocks: dict[str, Stock] = field(default_factory=dict)
     structure: Expr | None = None
+    gates: dict[str, DeclaredGate] = field(default_factory=dict)
+    top_event: str | None = None
     fail_while_down: bool = True
     down: list[Any] = field(default_factory=list)
     up: list[Any] = field(default_factory=list)
@@ -56,6 +59,7 @@ class Declaration:
     stopped_when_down: list[str] = field(default_factory=list)
     schedules: dict[str, Schedule] = field(default_factory=dict)
     phases: list[tuple[Phase, States | None]] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)  # that the reader of its file had
     is_view: bool = False  # made from another, so its structure may leave components out
     is_plain: bool = False  # it has no units left to convert
 
@@ -70,10 +74,25 @@ class Declaration:
     def form(self) -> str | None:
         forms = {
             "a graph": self.states,
-            "components": self.components or self.crews or self.stocks or self.structure,
+            "components": self.components or self.crews or self.stocks or self.has_structure,
             "rules": self.variables or self.rules,
         }
         return next((form for form, declared in forms.items() if declared), None)
+
+    @property
+    def is_tree(self) -> bool:
+        return bool(self.gates or self.top_event)
+
+    @property
+    def has_structure(self) -> bool:
+        """As blocks, or as a fault tree."""
+        return self.structure is not None or self.is_tree
+
+    @property
+    def is_timeless(self) -> bool:
+        """Whether it has only events with fixed probabilities, so that nothing ever happens."""
+        are_fixed = (each.probability is not None for each in self.components.values())
+        return bool(self.components) and all(are_fixed) and not (self.rules or self.phases)
 
     def require_form(self, form: str) -> None:
         """Rules may stand beside components, but nothing beside a graph."""
@@ -164,7 +183,10 @@ class Declaration:
         if self.phases or self.rules:
             return True
         if self.form == "components":
-            return self.says_when_down or any(c.recovers for c in self.components.values())
+            negates = any(gate.negates for gate in self.gates.values())
+            return (
+                self.says_when_down or negates or any(c.recovers for c in self.components.values())
+            )
         down = self._down(Blueprint(self.outline()), {}) or {}
         assert isinstance(down, Mapping)
         return any(edge.source in down and edge.target not in down for edge in self.edges)
@@ -209,6 +231,7 @@ class Declaration:
             dynamics=base.dynamics,
             down=self._down(base, named),
             rewards=self._with_components(rewards, base),
+            may_never_fail=self.is_tree and not self.says_when_down,
             labels=labels,
             stopped_when_down=frozenset(self.stopped_when_down),
             schedules={**base.schedules, **self.schedules},

@@ -72,8 +72,13 @@ class Dependence:
                     self._mark_model(name, inner_declaration(component.model, declared.parameters))
         for needed in thresholds(declared.structure or ZERO):
             self._mark(needed, Role.RANGE)
+        for kind, amount in (each for gate in declared.gates.values() for each in gate.amounts):
+            for role in [Role.UNITS] if kind == "at_least" else [Role.RATE, Role.START]:
+                self._mark(amount, role)
         for component in declared.components.values():
             self._mark_component(component)
+            if declared.is_tree:  # its gates hold the numbers of inputs
+                self._mark(component.active, Role.UNITS)
 
     def roles(self, name: str) -> Role:
         return self._roles.get(name, Role(0))
@@ -140,7 +145,8 @@ class Dependence:
         self._mark(component.capacity, Role.REWARD)
         self._mark_all([component.active, *thresholds(component.backs_up or ZERO)], Role.RANGE)
         factors = (component.standby, component.switch_failure, component.load_sharing)
-        self._mark_all([*factors, component.switch_repair], Role.RATE)
+        self._mark_all([*factors, component.switch_repair, component.dormancy], Role.RATE)
+        self._mark(component.probability, Role.START)
         if life := component.lifetime:
             self._mark_all([life.rate, life.factor], Role.RATE)
             # A "cold" spare has a meaning at a shape of 1 alone.

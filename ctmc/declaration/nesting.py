@@ -32,7 +32,7 @@ def outer_names(inner: Declaration) -> dict[str, str]:
 
 
 def check_nesting(inner: Declaration, outer: Declaration, uses_time: bool) -> None:
-    if inner.structure is None and not inner.says_when_down:
+    if not inner.has_structure and not inner.says_when_down:
         raise ModelError("its model does not say when it is down. Give that model `down`.")
     units = {seconds_in(each.time_unit) or each.time_unit for each in (inner, outer)}
     if len(units - {""}) > 1:

@@ -27,7 +27,17 @@ KINDS = {
     "capacity": Kind.ANY,
     "coefficient": Kind.COEFFICIENT,
 }
-WORD_KEYS = ("distribution", "crew", "spares", "spare", "effect", "staggered", "backs_up", "model")
+WORD_KEYS = (
+    "distribution",
+    "crew",
+    "spares",
+    "spare",
+    "effect",
+    "staggered",
+    "backs_up",
+    "model",
+    "description",
+)
 
 
 def changed(declared: Declaration, change: Change) -> Declaration:

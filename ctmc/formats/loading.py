@@ -37,6 +37,8 @@ _READERS = {
     ".graphml": "graphs.graphml:read_graphml",
     **dict.fromkeys((".dot", ".gv"), "graphs.dot:read_dot"),
     ".mtx": "tables.matrices:read_matrix_market",
+    ".dft": "trees.galileo:read_galileo",
+    ".xml": "trees.open_psa:read_open_psa",
 }
 _WRITERS = {
     ".toml": "toml_writer:write_toml",
@@ -86,7 +88,9 @@ def adjusted(
     model = model.with_parameters(**validate.table(parameters or {}))
     declared = compiled(model).written
     with located(declared.source):
-        if structure is not None:
+        if structure is not None and declared.is_tree:
+            model.top_event(_function("trees.names:spelt")(validate.text("structure", structure)))
+        elif structure is not None:
             if not declared.components:
                 raise ModelError("a structure is given, but there are no components. Leave it out.")
             respelt = _function("tables.parts.names:respelt")
@@ -188,7 +192,11 @@ def read(path: Path, source: str) -> Model:
         if not content.strip():
             raise ModelError("the file is empty. Check its path, or save the model again.")
         reader = _function(_READERS[ending])
-        if ending in (".graphml", ".tra"):  # one names its encoding, and one has files beside it
+        if ending in (
+            ".graphml",
+            ".xml",
+            ".tra",
+        ):  # XML names its encoding; .tra has files beside it
             model = reader(content, path)
         else:
             model = reader(content if ending == ".xlsx" else decode(content, source), path.stem)

@@ -26,6 +26,8 @@ _KEYS = (
     "crews",
     "spares",
     "structure",
+    "gates",
+    "top_event",
     "fail_while_down",
     "down",
     "up",
@@ -38,7 +40,16 @@ _KEYS = (
 )
 _EVENT_KEYS = ("name", "rate", "at", "after", "probability")
 _STOCK_KEYS = ("stock", "lead_time")
-_TOP_KEYS = ("down", "up", "initial", "transitions", "structure", "stop_when_down", "time_unit")
+_TOP_KEYS = (
+    "down",
+    "up",
+    "initial",
+    "transitions",
+    "structure",
+    "stop_when_down",
+    "time_unit",
+    "top_event",
+)
 _MOST_KEY_PARTS = 100  # tomllib's time and memory grow with the square of their number
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
 _LONG_KEY = re.compile(rf"(?m)(?:^|[{{,\[])[ \t]*+(?:{_KEY_PART}){{{_MOST_KEY_PARTS}}}")
@@ -108,6 +119,13 @@ def _read_dynamics(model: Model, content: Mapping[str, Any], depth: int) -> None
                     )
                 given["model"] = _model(given["model"], component, depth + 1)
         model.component(component, **given)
+    for gate, given in _named(content, "gates").items():
+        with located(f"gate {quoted(gate)}"):
+            keys = given if isinstance(given, dict) else {"formula": given}
+            given = validate.table(keys, ("formula", "description"), ["formula"])
+        model.gate(gate, **given)
+    if "top_event" in content:
+        model.top_event(content["top_event"])
     if "structure" in content:
         model.structure(content["structure"], fail_while_down=content.get("fail_while_down", True))
     elif "fail_while_down" in content:
@@ -140,10 +158,11 @@ def parsed_toml(text: str) -> dict[str, Any]:
 
 def _refuse_misplaced(content: Mapping[str, Any]) -> None:
     """In TOML a key belongs to the last [table] above it, which is easy to forget."""
-    for section in ("parameters", "variables", "crews", "rewards"):
+    for section in ("parameters", "variables", "crews", "rewards", "gates"):
         for key, value in _named(content, section).items():
             is_text = isinstance(value, str) and section != "rewards"
-            if key in _TOP_KEYS and key not in content and (is_text or isinstance(value, list)):
+            is_top_key = key == "top_event" if section == "gates" else key in _TOP_KEYS
+            if is_top_key and key not in content and (is_text or isinstance(value, list)):
                 raise ModelError(
                     f"{key} stands under [{section}]. Move it above the first [table]."
                 )

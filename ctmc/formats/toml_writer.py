@@ -10,8 +10,9 @@ import numpy as np
 import tomli_w
 
 from ctmc.chain.blueprint import Event
+from ctmc.components.trees.gates import DeclaredGate
 from ctmc.declaration.declaration import Declaration
-from ctmc.expressions import ONE, Expr, Number, parse, to_text
+from ctmc.expressions import ONE, ZERO, Expr, Number, parse, to_text
 from ctmc.formats.toml_reader import FORMAT_VERSION
 from ctmc.model.model import Model, compiled
 
@@ -40,6 +41,7 @@ def _content(d: Declaration) -> dict[str, Any]:
         "up": states(d.up),
         "stop_when_down": d.stopped_when_down,
         "structure": d.structure,
+        "top_event": d.top_event,
         "fail_while_down": None if d.fail_while_down else False,
         "transitions": [{"from": e.source, "to": e.target, **_event(e.event)} for e in d.edges],
         "parameters": d.parameters,
@@ -54,6 +56,7 @@ def _content(d: Declaration) -> dict[str, Any]:
             name: {"size": crew.size, "policy": crew.policy} for name, crew in d.crews.items()
         },
         "spares": {name: stock.keys for name, stock in d.stocks.items()},
+        "gates": {name: _gate(gate) for name, gate in d.gates.items()},
         "components": {name: _component(each.keys) for name, each in d.components.items()},
         "labels": {name: states(given) for name, given in d.labels.items()},
         "rewards": {name: reward.states for name, reward in d.rewards.items()},
@@ -70,6 +73,12 @@ def _content(d: Declaration) -> dict[str, Any]:
         ],
     }
     return {k: v for k, v in _plain(content).items() if v not in ([], {})}
+
+
+def _gate(gate: DeclaredGate) -> str | dict[str, str]:
+    constants: dict[Expr, str] = {ONE: "true", ZERO: "false"}
+    formula = constants.get(gate.formula) or to_text(gate.formula)
+    return {"formula": formula, "description": gate.description} if gate.description else formula
 
 
 def _component(keys: Mapping[str, Any]) -> dict[str, Any]:

@@ -143,7 +143,7 @@ class StateProcess(ABC):
         )
 
     def require_down_state(self) -> None:
-        if self.has_down_state():
+        if self.has_down_state() or self.chain.blueprint.may_never_fail:
             return
         if self.chain.blueprint.down is None:
             raise MeasureError(

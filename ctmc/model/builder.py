@@ -8,6 +8,7 @@ from ctmc import hooks, validate
 from ctmc.chain.blueprint import Edge, Event, Phase, Reward, Rule, Schedule, Variable
 from ctmc.components.reading import read_component, read_stock
 from ctmc.components.specification import POLICIES, STRUCTURE_FUNCTIONS, Crew
+from ctmc.components.trees.gates import GATE_FUNCTIONS, DeclaredGate
 from ctmc.declaration.compiled import Compiled
 from ctmc.declaration.declaration import Declaration, parse_parameters, parse_table
 from ctmc.errors import ModelError, located, quoted
@@ -130,6 +131,22 @@ class Builder:
             declared = self._edit("components")
         declared.structure = parsed
         declared.fail_while_down = validate.flag("fail_while_down", fail_while_down)
+        return self
+
+    def gate(self, name: str, formula: str | bool, *, description: str = "") -> Self:
+        """Add a gate of a fault tree. It has failed while its formula holds, as in
+        "valve or at_least(2, pump) or spare(mains, battery)"."""
+        with located(f"gate {quoted(name)}"):
+            text = formula if isinstance(formula, bool) else validate.text("its formula", formula)
+            gate = DeclaredGate(
+                parse(text, GATE_FUNCTIONS), validate.text("description", description)
+            )
+            _add(self._edit("components").gates, check_identifier(name, "gate"), gate)
+        return self
+
+    def top_event(self, name: str) -> Self:
+        """Name the gate whose failure is the system's, if there are several that no other reads."""
+        self._edit("components").top_event = validate.text("top_event", name)
         return self
 
     def mark_down(self, *states: Hashable) -> Self:

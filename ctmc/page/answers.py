@@ -15,12 +15,14 @@ from ctmc.page import curves, parameters, pictures
 from ctmc.page.document import Spelling
 from ctmc.page.job import Job, Message
 from ctmc.page.own_files import OwnFiles
+from ctmc.views.cut_set_list import cut_set_list
+from ctmc.views.horizons import recovers, telling_time
 from ctmc.views.summary import Figure, Summary
 
 # Where answers are approximate, rough ones come first, and the whole budget then refines them.
 FIRST_SECONDS = 3.0
 _STATES_WITH_QUICK_CURVES = 200  # quicker than a new layout
-_LONGEST_LISTING = 50_000
+_LONGEST_LISTING, _CUT_SETS = 50_000, 50
 _OF_NO_LINE = ("the mission time: ", "no initial state", "no exact method")
 _STATED_LINE = re.compile(r"\b(?:line|row) (\d+)")
 
@@ -116,7 +118,7 @@ class _Answer:
         if not is_large:  # the quicker goes first
             is_small = 0 < (inside.size()[0] or 0) <= _STATES_WITH_QUICK_CURVES
             steps.insert(is_small, self._states(model, figures, span))
-        for step in steps:
+        for step in [*steps, self._cut_sets(model, figures, span)]:
             yield from step
         if is_rough:
             yield _stage("Refining")
@@ -124,11 +126,27 @@ class _Answer:
 
     def _over_time(self, model: Model, figures: list[Figure], span: float) -> Iterator[Message]:
         yield _stage("Solving the curves")
-        yield {"kind": "curves", "curves": list(self._curves(model, figures, span))}
+        found = list(self._curves(model, figures, span))
+        yield {
+            "kind": "curves",
+            "curves": found,
+            "isTimeless": compiled(model).declared.is_timeless,
+        }
+
+    def _cut_sets(self, model: Model, figures: list[Figure], time: float) -> Iterator[Message]:
+        rows, note = list[list[str]](), ""
+        if compiled(model).declared.is_tree:
+            yield _stage("Finding cut sets")
+            try:
+                rows, note = cut_set_list(model, time or telling_time(model, figures), _CUT_SETS)
+            except CtmcError as error:
+                note = self._bare(str(error))
+        yield {"kind": "cut-sets", "rows": rows, "note": note}
 
     def _states(self, model: Model, figures: list[Figure], time: float) -> Iterator[Message]:
         yield _stage("Drawing")
-        yield self._picture(model) | self._chances(model, figures, time)
+        found = self._picture(model)
+        yield found if found["view"] == "tree" else found | self._chances(model, figures, time)
 
     def _measures(self, model: Model, figures: list[Figure], note: str) -> Message:
         inside = compiled(model)
@@ -169,7 +187,7 @@ class _Answer:
 
     def _chances(self, model: Model, figures: list[Figure], time: float) -> Message:
         """At the mission time; or at the MTTF, if the long run says nothing."""
-        if not (time or curves.recovers(figures)):
+        if not (time or recovers(figures)):
             lives = (float(f.found.value) for f in figures if f.measure == "mttf" and f.found)
             time = float(f"{next(lives, 0):.2g}")
         return pictures.chances_at(model, time) if 0 < time < math.inf else {}

@@ -12,7 +12,7 @@ from ctmc.model.model import Model, compiled
 from ctmc.model.results import ends_of
 from ctmc.page.job import Message
 from ctmc.routes import planner
-from ctmc.views.horizons import grid_of, life_span, settling_span
+from ctmc.views.horizons import grid_of, life_span, recovers, settling_span
 from ctmc.views.number_text import value_text
 from ctmc.views.summary import Figure
 
@@ -22,18 +22,11 @@ _FAR, _POINTS_IF_FAR = 20, 21  # over many periods of a test, each point is solv
 _LEAST_ERROR_SHOWN = 1e-7  # six digits are enough beside a pointer
 
 
-def recovers(figures: list[Figure]) -> bool:
-    """Whether the system is up and down by turns for ever."""
-    found = {figure.measure: figure.found for figure in figures if figure.time is None}
-    return any(
-        (each := found.get(measure)) is not None and 0 < each.value < math.inf
-        for measure in ("unavailability", "risk_reduction_factor")
-    )
-
-
 def suited(model: Model, figures: list[Figure]) -> Iterator[tuple[str, str, float]]:
     """The title, the measure and the span of time of each."""
-    inside, settling = compiled(model), settling_span(model)
+    if (inside := compiled(model)).declared.is_timeless:
+        return
+    settling = settling_span(model)
     if inside.has_down_states:
         is_safety = inside.declared.is_safety_function
         if recovers(figures) and settling:

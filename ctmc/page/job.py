@@ -21,7 +21,7 @@ class Job:
     text: str
     adjust: Adjust
     settings: dict[str, str] = field(default_factory=dict)  # values that are not in the text
-    view: str = ""  # "states" or "blocks"; by default, whichever suits
+    view: str = ""  # "states", "blocks" or "tree"; by default, whichever suits
     time: str = ""  # as the user typed it
     spans: dict[str, float] = field(default_factory=dict)  # of the pinned curves, by measure
     span_unit: str = ""

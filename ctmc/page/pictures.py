@@ -16,14 +16,18 @@ _MOST_STATES, _MOST_SECONDS = 2000, 2.0  # for probabilities at a time
 
 
 def picture(model: Model, view: str) -> Message:
-    """By default the states; but the blocks of a plant, whose states take seconds to choose."""
+    """By default a fault tree, or else the states; but the blocks of a plant, whose states take
+    seconds to choose."""
     inside = compiled(model)
-    has_blocks = inside.declared.structure is not None
-    is_large = has_blocks and not inside.declared.unset and not inside.size_is_cheap
-    is_blocks = has_blocks and (view == "blocks" or (is_large and not view))
-    shown = {"view": "blocks" if is_blocks else "states", "hasBlocks": has_blocks}
+    declared = inside.declared
+    other = "tree" if declared.is_tree else "blocks" if declared.structure is not None else ""
+    if view not in ("states", other) or not view:
+        is_large = other == "blocks" and not declared.unset and not inside.size_is_cheap
+        view = other if declared.is_tree or is_large else "states"
+    shown = {"view": view, "views": ["states", other] if other else []}
     try:
-        svg = inline_svg(draw(model, blocks=True)) if is_blocks else model_svg(model)
+        is_blocks = view == "blocks"
+        svg = model_svg(model) if view == "states" else inline_svg(draw(model, blocks=is_blocks))
     except ModelError:
         if not inside.declared.unset:
             raise

@@ -1,6 +1,7 @@
 """What the routes charge, in states of a whole chain. An exact route charges its real size."""
 
 MOST_COUNTED = 10**300
+OF_A_VIEW = -2  # no other route knows the name of a gate
 LUMPED = -1  # never more than the whole chain, and soon declined where no parts are alike
 # A renewal equation in time has fewer digits than a fixed repair that is solved as a timer.
 RENEWALS_IN_TIME = 30_000

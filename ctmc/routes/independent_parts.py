@@ -57,9 +57,10 @@ def offer(request: Request) -> Offer[Estimate] | None:
         return None
     cost = _cost(system, varies) + additions / _ADDITIONS_PER_STATE
     tests = tests_to_follow(system, None if question.times is None else question.times.max())
-    # The whole chain's cost counts neither its tests nor the states of a model within it.
+    # The whole chain's cost leaves out its tests, and the states of a cluster or an inner model.
     has_copies = any(inner_models(system)) and sum(system.counts.values()) > 1
-    if has_copies or (tests > TESTS_WORTH_SPLITTING and len(system.modules) > 1):
+    is_dearer = tests > TESTS_WORTH_SPLITTING or system.clusters
+    if has_copies or (is_dearer and len(system.modules) > 1):
         cost = min(cost, model.least_states / 2)
     if question.times is not None and not is_exact(system, by_renewal=False):
         cost += RENEWALS_IN_TIME
@@ -74,7 +75,9 @@ def offer(request: Request) -> Offer[Estimate] | None:
 def separable_system(model: Compiled) -> System | None:
     """The model's components, if their structure alone says when it is down, at all times."""
     d = model.declared
-    return None if d.says_when_down or d.phases or d.stopped_when_down or d.rules else model.system
+    if d.says_when_down or d.phases or d.stopped_when_down or d.rules or model.system is None:
+        return None
+    return model.system if model.system.gate.is_coherent else None
 
 
 def process(model: Compiled) -> IndependentProcess:

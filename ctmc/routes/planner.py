@@ -37,6 +37,7 @@ ROUTES = (
     Route("part_readings", "exact", needs_components=True),
     Route("series_groups", "exact", needs_components=True),
     Route("fixed_repairs", "exact", needs_components=True),
+    Route("gates", "exact", needs_components=True),
     Route("batch", "exact"),
     Route("bounds", "bounds"),
     Route("simulation", "simulation"),

@@ -7,7 +7,7 @@ from ctmc.errors import AccuracyError, LimitError, NoChain
 from ctmc.measures.catalogue import Needs, Question
 from ctmc.measures.estimate import Estimate
 from ctmc.planning import Offer
-from ctmc.routes.parts.exactness import declares_times, is_timed, meets_an_atom
+from ctmc.routes.parts.exactness import declares_times, is_timed, meets_an_atom, recovers
 from ctmc.routes.parts.first_failure import Series, series_of
 from ctmc.routes.parts.panels import TESTS_WORTH_SPLITTING, tests_to_follow
 from ctmc.routes.request import Request
@@ -25,6 +25,8 @@ def offer(request: Request) -> Offer[Estimate] | None:
     model, question = request.model, request.question
     if request.points is not None or question.needs not in (Needs.SURVIVAL, Needs.LIFE):
         return None
+    if model.system and model.declared.is_tree and not recovers(model.system):
+        return None  # its parts then give the first failure as they stand
     series = series_of(model)
     if series is None or meets_an_atom(series.system, question):
         return None

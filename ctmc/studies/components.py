@@ -27,16 +27,22 @@ def importance(model: Model, time: float | str | None = None, **options: Unpack[
     `birnbaum` is the probability that one unit decides whether the system is up. `criticality` is
     the probability, given that the system is down, that mending that unit would bring it up.
     `downtime_share` divides the downtime by how often mending all of a component would.
-    Where they are simulated, each has a column of its errors; see `Model.solve` for the `options`.
+    `fussell_vesely` is the probability, given that the system is down, that a minimal cut set with
+    the component has failed. The two worths are the factors by which the unavailability rises with
+    the component failed, and falls with it working.
+    Where the first three are simulated, each has a column of its errors. See `Model.solve` for the
+    `options`.
     """
     inside = compiled(model)
     with located(inside.declared.source), applying(options):
         if np.ndim(np.asarray(time)):
             raise ModelError("importance takes one time. Call it for each.")
         found = importance_of(inside, inside.times(time))
+        if inside.declared.is_tree:
+            inside.trees.warn_of_whole_parts("importance")
         inside.caution()
     order = np.argsort(-np.array(found["downtime_share"]), kind="stable")
-    columns = {"component": list(inside.declared.components), **found}
+    columns = {"component": list(inside.parts("importance").components), **found}
     return Table({name: np.array(values)[order] for name, values in columns.items()})
 
 
@@ -93,10 +99,10 @@ def clock_chain(model: Model) -> Model:
     inside = compiled(model)
     with located(inside.declared.source):
         system, source = inside.parts("a clock of ageing"), inside.declared
-        lives = [c.lifetime for c in source.components.values() if c.lifetime]
+        lives = [c.lifetime for c in system.components.values() if c.lifetime]
         shapes = {inside.scope.exact(life.shape) for life in lives}
         is_timed = bool(inside.dependence.roles(TIME))
-        if len(lives) < len(source.components) or len(shapes) != 1 or source.phases or is_timed:
+        if len(lives) < len(system.components) or len(shapes) != 1 or source.phases or is_timed:
             raise MeasureError(
                 "only unrepaired units with one shape share a clock. This model is a chain as it "
                 "stands, with rates that depend on time: use it directly."

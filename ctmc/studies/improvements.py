@@ -46,7 +46,14 @@ def improve(
             if isinstance(units, Mapping)
             else dict.fromkeys([units] if isinstance(units, str) else units)
         )
+        dynamic = {
+            name for cluster in system.clusters for name in (*cluster.events, *cluster.outputs)
+        }
         for name, number in chosen.items():
+            if name in dynamic:
+                raise ModelError(
+                    f"{quoted(name)} is part of a dynamic gate. Change its rates instead."
+                )
             component = system.components[validate.choice("component", name, system.components)]
             count = system.counts[name]
             if number not in (None, *range(count + 1)):
@@ -91,6 +98,8 @@ def _split(declared: Declaration, name: str, number: int, better: dict[str, Any]
         both = ((o, Name(twin)) if o == Name(name) else (spliced(o),) for o in node.operands)
         return Apply(node.operator, tuple(operand for group in both for operand in group))
 
+    if declared.is_tree:
+        raise ModelError(f"the gates count the units of {quoted(name)} together. Improve them all.")
     if declared.says_when_down:
         raise ModelError(
             f"`down` counts the units of {quoted(name)} together. Improve all of them."

@@ -24,6 +24,8 @@ _SHARES = {
     "test_coverage": "test coverage",
     "switch_failure": "chance of a failed takeover",
     "standby": "standby factor",
+    "probability": "probability",
+    "dormancy": "dormancy",
 }
 _TIMES = {
     "life": "life",

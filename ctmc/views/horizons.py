@@ -1,5 +1,6 @@
 """Spans of time over which a model's curves show something."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ctmc.expressions import Expr
 from ctmc.measures.catalogue import question
 from ctmc.model.model import Model, compiled
 from ctmc.routes import planner
+from ctmc.views.summary import Figure
 
 _POINTS, _ROUGH_POINTS = 301, 21
 _CURVE = question("reliability", 1.0)
@@ -19,6 +21,24 @@ _PERIODS = 3
 _STAYS = 15  # so many typical stays let availability level off
 _SETTLED = 0.003  # of the long-run value: a curve this near to it looks level
 _MOST_STATES_TO_TRY = 200  # a larger chain is not solved just to choose an axis
+
+
+def recovers(figures: list[Figure]) -> bool:
+    """Whether the system may be up or down in the long run. These figures are given only then."""
+    found = {figure.measure: figure.found for figure in figures if figure.time is None}
+    return any(
+        (each := found.get(measure)) is not None and 0 < each.value < math.inf
+        for measure in ("unavailability", "risk_reduction_factor")
+    )
+
+
+def telling_time(model: Model, figures: list[Figure]) -> float | None:
+    """None for the long run; or about the mean life, if in the long run all has failed."""
+    declared = compiled(model).declared
+    if declared.is_timeless or (recovers(figures) and declared.recovers):
+        return None
+    lives = [float(f.found.value) for f in figures if f.measure == "mttf" and f.found]
+    return float(f"{lives[0] if lives and 0 < lives[0] < math.inf else life_span(model) / 3:.2g}")
 
 
 def life_span(model: Model) -> float:

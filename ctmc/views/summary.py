@@ -93,7 +93,9 @@ class Summary:
         return found
 
     def _figures(self, times: np.ndarray | None) -> Iterator[Figure]:
-        if self.inside.has_down_states:
+        if self.declared.is_timeless:
+            yield self._figure("Probability of the top event", "unavailability")
+        elif self.inside.has_down_states:
             yield from self._safety() if self.declared.is_safety_function else self._long_run()
             yield self._figure("MTTF", "mttf")
         for name in self.declared.reward_names:
@@ -130,6 +132,9 @@ class Summary:
             "Availability", "availability", None, probability_text(up, down.found), nines, up
         )
         yearly = f"{duration_text(rest * YEAR)} of downtime a year"
+        if self.declared.components and not self.declared.recovers:
+            yield replace(down, remark="the chance that it ever fails, as nothing is repaired")
+            return
         yield replace(down, remark=yearly) if rest else down
         frequency = self._figure("Failure frequency", "failure_frequency")
         yield frequency
@@ -205,7 +210,7 @@ class Summary:
         return figure if figure.found is None else replace(figure, remark=_yearly(figure.found))
 
     def _at(self, times: np.ndarray) -> Iterator[Figure]:
-        if self.inside.has_down_states:
+        if self.inside.has_down_states and not self.declared.is_timeless:
             if self.declared.is_safety_function:
                 yield from self._each("PFDavg up to", "pfd_avg", times)
                 yield from self._each("Risk reduction factor up to", "risk_reduction_factor", times)

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import ctmc
-from ctmc.formats.graphs import graphml, xml_tree
+from ctmc.formats import xml_tree
+from ctmc.formats.graphs import graphml
 from tests.oracles import close
 
 KEYS = '<key id="r" for="edge" attr.name="rate" attr.type="double"/><key id="d" for="node" attr.name="down"/>'

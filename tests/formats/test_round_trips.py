@@ -10,7 +10,7 @@ from tests.formats.test_fuzzing import TIMED
 from tests.formats.test_prism import WORKSHOP
 from tests.oracles import close, graph
 
-NO_PLAIN_CHAIN = ("weibull", "safety", "water", "overhaul")
+NO_PLAIN_CHAIN = ("weibull", "safety", "water", "overhaul", "cooling")
 UNTIMED = [name for name in example_paths() if not name.startswith(NO_PLAIN_CHAIN)]
 ENDINGS = ["toml", "csv", "tsv", "prism", "graphml", "mtx"]
 

@@ -18,6 +18,7 @@ FAIR_REFUSALS = re.compile(
     "cannot be proved|simulation (does not give|cannot follow a reward|needs)|no simulated path"
     "|has no estimate|tolerance of|never leaves|too many events|leave out too much|no meaning"
     "|no units of its own|to carry a vote|more than the limit|more often than the limit|simulation cannot follow (it|times that are not exponential) together"
+    "|cannot follow (fixed probabilities|dynamic gates|each unit of a model with fixed)"
 )
 
 

@@ -4,13 +4,14 @@ After a change to the drawing, `python -m tests.mixing.covering` chooses them an
 """
 
 from tests.mixing.drawing import drafted, draw
+from tests.mixing.drawing_trees import DYNAMIC
 from tests.mixing.plain_solve import Plain
 
 # fmt: off
 QUICK_SEEDS = (
-    47, 52, 59, 79, 117, 132, 181, 197, 198, 210, 327, 338, 415, 418, 461, 513, 552, 566, 671, 722,
-    724, 805, 817, 821, 858, 866, 867, 1116, 1173, 1206, 1239, 1243, 1247, 1253, 1282, 1426,
-    1433, 1434, 1491,
+    47, 52, 59, 79, 117, 132, 197, 198, 210, 223, 237, 321, 327, 335, 338, 415, 418, 423, 513, 552,
+    566, 609, 657, 722, 724, 741, 769, 797, 805, 817, 821, 839, 858, 866, 895, 1035, 1116, 1173,
+    1206, 1239, 1243, 1247, 1253, 1282, 1371, 1426, 1433, 1434, 1491,
 )
 # fmt: on
 SEARCHED = 1500
@@ -38,6 +39,11 @@ MEETINGS = (
     {"instant overhaul", "Erlang life"},
     {"Erlang age", "standby"},
     {"safe failure", "at_least", "no t"},
+    *({gate} for gate in DYNAMIC),
+    {"dynamic gates", "fixed probability", "shared event"},
+    {"dynamic gates", "time"},
+    {"fixed probability", "proof test"},
+    {"not or xor", "no dates"},
 )
 
 

@@ -29,6 +29,7 @@ CHANCES = {
     "rules beside components": 0.3,
     "inner model": 0.3,
 }
+IN_TREES = ("fixed probability", "dynamic gates", "not or xor")
 # Timers beside dates or `t` are only simulated, and the plain solve has no answer to hold that to.
 NOT_WITH_TIMERS = {"phases", "schedules", "time", "Weibull unit", "overhaul"}
 TIME_SHAPES = ("window", "shift", "pulse", "squared pulse", "peak", "ageing")
@@ -49,6 +50,9 @@ class Draft:
         self.random = random.Random(f"{seed}, {attempt}")
         self.wanted = {name for name, chance in CHANCES.items() if self.chance(chance)}
         self.wanted = self.wanted - {"timers"} | theme if theme else self.wanted
+        if "fault tree" in self.wanted:
+            self.wanted |= {name for name in IN_TREES if self.chance(0.4)}
+            self.wanted -= {"capacity", "safe failure"}
         if "timers" in self.wanted:
             self.wanted -= NOT_WITH_TIMERS
         self.time_shape = self.pick(*TIME_SHAPES) if "time" in self.wanted else None

@@ -7,10 +7,11 @@ import random
 from functools import cache
 from itertools import count
 
-from tests.mixing.draft import NOT_WITH_TIMERS, Draft
+from tests.mixing.draft import IN_TREES, NOT_WITH_TIMERS, Draft
 from tests.mixing.drawing_apart import apart
 from tests.mixing.drawing_chains import graph, rules
 from tests.mixing.drawing_components import components
+from tests.mixing.drawing_trees import DYNAMIC
 from tests.mixing.plain_apart import Apart
 from tests.mixing.plain_chain import Chain, TooManyStates, closure
 from tests.mixing.plain_solve import Plain, many_digits
@@ -31,6 +32,7 @@ THEMES = (
     "schedules",
     "timers",
 )
+TREES_EVERY = 14  # one seed in so many
 ATTEMPTS_AT_A_THEME = 300  # then it loses a feature
 MOST_STATES, MOST_STATES_WITH_DATES, MOST_STATES_IN_TIME = 40, 24, 14
 DATED = {"proof test", "overhaul", "schedules", "repeating phases", "a last phase for ever"}
@@ -41,6 +43,11 @@ def draw(seed):
     """The first draft for this seed that is small enough, and can be both up and down."""
     choices = random.Random(seed)
     themes = choices.sample(THEMES, choices.choice((1, 2, 2, 3))) if seed % 2 else []
+    if seed % TREES_EVERY == TREES_EVERY - 1:
+        own = choices.choice(
+            [*([gate, "dynamic gates"] for gate in DYNAMIC), *([each] for each in IN_TREES * 2)]
+        )
+        themes = [*{*themes[:1]} - {"safe failure"}, *own, "fault tree"]
     for attempt in count():
         theme = set(themes[attempt // ATTEMPTS_AT_A_THEME :])
         theme -= NOT_WITH_TIMERS if "timers" in theme else set()

@@ -2,6 +2,7 @@
 
 from tests.mixing.draft import grid
 from tests.mixing.drawing_chains import graph, rules
+from tests.mixing.drawing_trees import add_tree
 from tests.mixing.plain_chain import REWARD
 
 STOCK = "store"  # the one that is shared
@@ -19,8 +20,13 @@ def components(draft):
     parts = content["components"] = {name: _component(draft, crewed) for name in names}
     if jobs := sum(map(_kinds_of_job, parts.values())):
         _add_crew(draft, jobs)
-    content["structure"] = add_structure(draft, parts)
-    can_rest = not any(part.keys() & {"weibull", "model"} for part in parts.values())
+    if not draft.is_inside and draft.takes("fault tree", 1):
+        add_tree(draft, parts)
+    else:
+        content["structure"] = add_structure(draft, parts)
+    can_rest = "structure" in content and not any(
+        part.keys() & {"weibull", "model"} for part in parts.values()
+    )
     if (
         can_rest
         and "exact age in a plant" not in draft.features

@@ -7,6 +7,7 @@ from flint import fmpq
 from tests.mixing import plain_structure
 from tests.mixing.plain_forms import CAPACITY, COST, Form, Graph, Rules
 from tests.mixing.plain_language import bound, evaluate, resolved
+from tests.mixing.plain_trees import Tree
 from tests.mixing.plain_units import Units
 
 
@@ -22,13 +23,15 @@ class State(NamedTuple):
     fleet: tuple
     variables: tuple
     copies: tuple
+    events: tuple
 
 
 class Components(Form):
     def __init__(self, content):
         super().__init__(content)
-        self.components, self.structure = content["components"], content["structure"]
-        self.units, self.rules = Units(content), Rules(content)
+        self.tree, self.structure = Tree(content), content.get("structure")
+        self.components = {n: keys for n, keys in content["components"].items() if "count" in keys}
+        self.units, self.rules = Units(content | {"components": self.components}), Rules(content)
         self.models = [Copies(n, keys) for n, keys in self.components.items() if "model" in keys]
         self.schedules |= self.units.schedules
         for model in self.models:
@@ -37,7 +40,8 @@ class Components(Form):
     def start(self, values):
         (variables,) = self.rules.start(values)
         copies = tuple(model.start(values) for model in self.models)
-        return {State(self.units.start(), variables, copies): fmpq(1)}
+        starts = self.tree.start(values).items()
+        return {State(self.units.start(), variables, copies, own): p for own, p in starts}
 
     def names(self, state, values):
         names = self.rules.names(state.variables, values) | self._working(state, values)
@@ -51,6 +55,8 @@ class Components(Form):
 
     def is_down(self, state, values, down=None):
         working = self._places(self._working(state, values))
+        if "gates" in self.content:
+            return self.tree.has_failed(self.content["top_event"], state.events, values, working)
         return not plain_structure.is_up(self.structure, working, values)
 
     def is_tripped(self, state, values):
@@ -75,6 +81,8 @@ class Components(Form):
         is_resting = not self.content.get("fail_while_down", True) and self.is_down(state, values)
         for move in self.units.moves(state.fleet, values, is_resting):
             yield move._replace(target=state._replace(fleet=move.target))
+        for move in self.tree.moves(state.events, values):
+            yield move._replace(target=state._replace(events=move.target))
         if state.variables:
             for move in self.rules.moves(state.variables, values | self.names(state, values)):
                 yield move._replace(target=state._replace(variables=move.target))

@@ -146,7 +146,7 @@ def test_a_stock_is_whole():
 def test_the_command_gives_a_row_for_each_setting(cli, write):
     path = write("repair.toml", REPAIR)
     asking = ("sweep", path, "--measure", "reward:cost", "--json", "--solve-for")
-    inner, outer = cli(*asking, "mu=0.1:5", "--minimize", "--vary", "loss=800,80000")["results"]
+    inner, outer = cli(*asking, "mu=0.1:5", "--minimise", "--vary", "loss=800,80000")["results"]
     assert inner["mu_lower"] <= cheapest_rate() <= inner["mu_upper"]
     close(inner["mu"], cheapest_rate(), inner["mu_error"])
     close(inner["reward:cost"], 7.98, 1e-12)

@@ -13,7 +13,7 @@ from ctmc.formats.file_model import FileModel, warn
 from ctmc.formats.graphs.attributes import matters, meaning
 from ctmc.formats.graphs.labels import without_markup
 from ctmc.formats.graphs.reading import Link, Network, caption, model_of_network
-from ctmc.formats.graphs.xml_tree import Element, decode_xml, parse_xml
+from ctmc.formats.xml_tree import Element, decode_xml, parse_xml
 
 MAX_NODES_AND_EDGES = 1_100_000  # more than any that we write
 MAX_DEFAULTS = 5_000_000  # each counts once for every node or edge that it applies to

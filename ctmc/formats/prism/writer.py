@@ -43,6 +43,11 @@ def write_prism(model: Model) -> str:
     rewards = (each for reward in blueprint.rewards.values() for each in reward.expressions)
     weights = (event.weight for event in blueprint.events)
     timed = any(each.names & inside.dependence.timed for each in (*weights, *rewards))
+    if isinstance(blueprint.dynamics, Rules) and blueprint.dynamics.peculiarity:
+        raise ModelError(
+            f"PRISM cannot hold {blueprint.dynamics.peculiarity}. Write this model as TOML, or its "
+            "chain as CSV."
+        )
     if blueprint.timers:
         raise ModelError("PRISM cannot hold timers (`after`). Write this model as TOML.")
     if timed or blueprint.schedules or blueprint.phases:

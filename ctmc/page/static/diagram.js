@@ -55,13 +55,16 @@ export class Diagram {
     new ResizeObserver(() => this.#place()).observe(canvas);
   }
 
-  show({ svg: source, caption, notes, view, hasBlocks, when, chances }) {
+  show({ svg: source, caption, notes, view, views, when, chances }) {
     Object.assign(this, { when, chances: new Map(chances) });
-    byId("views").hidden = !hasBlocks;
-    for (const button of byId("views").children)
+    byId("views").hidden = !views.length;
+    [...byId("views").children].forEach((button, place) => {
+      button.value = views[place] ?? "";
+      button.textContent = button.value.replace(/^./, (first) => first.toUpperCase());
       button.setAttribute("aria-pressed", button.value === view);
+    });
     const said = [
-      caption || (view === "blocks" ? "" : POINT) + MOVE,
+      caption || (view === "states" ? POINT : "") + MOVE,
       ...notes.map((note) => `Of this diagram: ${note}`),
     ];
     byId("caption").textContent = said.join("\n");

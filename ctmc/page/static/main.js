@@ -6,14 +6,14 @@ import { Diagram } from "/diagram.js";
 import { Editor } from "/editor.js";
 import { byId } from "/elements.js";
 import { ModelFile } from "/file.js";
-import { showMeasures } from "/measures.js";
+import { showCutSets, showMeasures } from "/measures.js";
 import { Messages } from "/messages.js";
 import { get } from "/server.js";
 import { Sliders } from "/sliders.js";
 import { Solver } from "/solver.js";
 
 const TYPING_PAUSE_MS = 10; // keys that come together ask once
-const PANELS = ["measures", "diagram", "curves"];
+const PANELS = ["measures", "diagram", "curves", "cut-sets"];
 
 const start = await get("/start");
 const answers = {}; // by panel, the last message and the design that it is of
@@ -65,6 +65,7 @@ function heard(message, asked) {
   if (message.kind === "diagram") diagram.show(message);
   if (message.kind === "measures") drawMeasures();
   if (message.kind === "curves") drawCurves();
+  if (message.kind === "cut-sets") showCutSets(message);
   if (message.kind === "listing") editor.open(message.text, false);
   if (message.kind === "warning") asked.warnings.push(message);
   if (message.kind === "measures") asked.isAnswered = true;
@@ -100,6 +101,7 @@ function drawCurves() {
   // A design that was pinned before its curves came gets them now.
   if (pinned && answers.curves?.design === pinned.measures.design)
     pinned.curves ??= answers.curves.curves;
+  byId("curves").hidden = Boolean(answers.curves?.isTimeless);
   curves.show(answers.curves?.curves, pinned?.curves ?? []);
 }
 

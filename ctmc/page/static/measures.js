@@ -1,4 +1,4 @@
-// The measures, each beside the pinned design's.
+// The measures, each beside the pinned design's, and a tree's cut sets.
 
 import { byId, html } from "/elements.js";
 
@@ -20,6 +20,14 @@ export function showMeasures(measures, pinned) {
   byId("figures").replaceChildren(
     ...(rows.length ? rows : [html("p", {}, note)]),
     ...gone.map((then) => row({ label: then.label, text: "–", method: "" }, then, false)),
+  );
+}
+
+export function showCutSets({ rows, note }) {
+  byId("cut-sets").hidden = !rows.length && !note;
+  byId("sets").replaceChildren(
+    html("p", {}, note || "The likeliest first."),
+    ...rows.map(([label, , text]) => row({ label, text, method: "" })),
   );
 }
 

@@ -84,7 +84,8 @@ class Truncation:
             high + sum(rate * amount.high for rate, amount in flows if amount.high > 0),
         )
         # Under a structure only a failure can bring the system down.
-        is_coherent = workload and condition is None and not model.declared.says_when_down
+        is_own = condition is None and not model.declared.says_when_down
+        is_coherent = workload and system and is_own and system.gate.is_coherent
         self.failure_rate = (
             workload.failure_rate if workload and is_coherent else sum(rate for rate, _ in flows)
         )

@@ -14,6 +14,7 @@ from ctmc.routes.parts.exactness import (
     renews,
     separable,
 )
+from ctmc.routes.parts.fixed_chances import ChanceModule
 from ctmc.routes.parts.lifetimes import Unit
 from ctmc.routes.parts.modules import ChainModule, LifetimeModule, WholeModule, chain_of
 from ctmc.routes.parts.renewal import RenewalModule
@@ -34,10 +35,12 @@ def module_of(system: System, names: list[str]) -> Module:
     is_alone = len(names) == 1 and system.fail_while_down and name not in system.exposed
     if inner := inner_model(system, names):
         return Copies(name, count, _one_copy(name, inner))
+    if component.probability is not None and is_alone:
+        return ChanceModule(name, count, component.probability, system.scope)
     if component.lifetime and is_alone and not system.scope.varies(component.lifetime.rate):
         return LifetimeModule(name, count, Unit(component.lifetime, system.scope))
     if not declares_times(system, names):
-        return ChainModule(chain_of(system, names), names)
+        return ChainModule(chain_of(system, names, only_counts=True), names)
     if is_alone and has_closed_form(system, names):
         return _never_repaired(system, name)
     if is_alone and renews(system, names):

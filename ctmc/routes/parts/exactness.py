@@ -69,7 +69,8 @@ def runs_freely(system: System, name: str) -> bool:
     return (
         system.counts[name] == system.copies[name]
         and component.backs_up is None
-        and not (component.model or name in system.exposed)
+        and bool(component.modes or component.lifetime)
+        and name not in system.exposed
         and not any(system.scope.varies(time.rate) for *_, time in durations([component]))
     )
 

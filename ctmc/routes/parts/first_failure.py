@@ -15,7 +15,7 @@ import numpy as np
 from ctmc.chain.blueprint import Schedule
 from ctmc.chain.chain import Chain
 from ctmc.components.durations import Duration
-from ctmc.components.structure import Gate, Leaf, expression_of, in_series, series
+from ctmc.components.structure import Gate, Leaf, in_series, series
 from ctmc.components.system import System
 from ctmc.declaration.compiled import Compiled
 from ctmc.errors import LimitError
@@ -51,6 +51,8 @@ def series_of(model: Compiled) -> "Series | None":
     failure."""
     declared, system = model.declared, model.system
     if system is None or declared.says_when_down or declared.phases:
+        return None
+    if not (system.gate.is_coherent and system.gate.children):
         return None
 
     def make() -> Series | None:
@@ -181,7 +183,7 @@ class Series:
             tied.update(dict.fromkeys(merged, merged))
         for names in dict.fromkeys(tied.values()):
             components = {name: each for name, each in rest.items() if name in names}
-            structure = expression_of(series(*(part for part in parts if part.names <= names)))
+            structure = series(*(part for part in parts if part.names <= names))
             yield Group(system.part(components, structure))
 
     @cached_property

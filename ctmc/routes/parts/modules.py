@@ -10,9 +10,10 @@ from scipy.sparse import csr_array
 from ctmc.chain import timeline
 from ctmc.chain.chain import Chain
 from ctmc.chain.space import SpaceCache
+from ctmc.chain.symmetry.lumping import Watched, like_parts, lumped
 from ctmc.components.generator import blueprint_of, check_size
 from ctmc.components.system import System
-from ctmc.errors import LimitError
+from ctmc.errors import LimitError, listed
 from ctmc.expressions import Name
 from ctmc.measures.process import FAILURES, Quantity
 from ctmc.routes.chain.changing_rates import InhomogeneousProcess
@@ -25,13 +26,18 @@ from ctmc.solvers.solution import FAINT
 from ctmc.solvers.structure import closed_classes, exit_rates
 
 _WORK_WITH_NO_TABLE, _STATES_PER_WORK = 100.0, 30  # measured
+_MOST_CELLS = 500_000_000  # states times outcomes: 4 GB
 _MOST_NODES_WITH_TIMERS = 20_000  # some seconds
 
 
-def chain_of(system: System, names: list[str]) -> Chain:
-    """With no names, that of the user's own variables, which no component is tied to."""
+def chain_of(system: System, names: list[str], only_counts: bool = False) -> Chain:
+    """With no names, that of the user's own variables, which no component is tied to. If it is to
+    tell `only_counts` of working units, the like parts of a cluster are lumped."""
     check_size(system, names)
     blueprint = blueprint_of(system, names) if names else blueprint_of(system.part({}, None))
+    if only_counts and system.is_worth_lumping(names):
+        watched = Watched(tuple(blueprint.formulas[name] for name in names))
+        blueprint = lumped(blueprint, like_parts(blueprint, system.scope, watched))
     return Chain(blueprint, system.scope, SpaceCache().space(blueprint, [system.scope]))
 
 
@@ -217,6 +223,11 @@ class ChainModule(Observed):
         values = [chain.state_values(formulas.get(name, Name(name))).real for name in names]
         self.counts, outcomes = np.unique(np.array(values, int).T, axis=0, return_inverse=True)
         self._outcomes = outcomes.ravel()
+        if chain.size * len(self.counts) > _MOST_CELLS:
+            raise LimitError(
+                f"the {chain.size:,} states of {listed(names)} have too many outcomes to be "
+                "combined with the rest. Count like units, or model a subsystem."
+            )
 
     @cached_property
     def _falls(self) -> tuple[np.ndarray, np.ndarray]:

@@ -16,7 +16,7 @@ from ctmc.routes.parts.mean_life import life_after, spread_of
 from ctmc.routes.parts.modules import LifetimeModule
 from ctmc.routes.parts.panels import edges_of, pace_of
 from ctmc.routes.parts.refinement import followed
-from ctmc.routes.parts.snapshots import Module, Snapshot
+from ctmc.routes.parts.snapshots import Module, Snapshot, Wanted
 from ctmc.routes.parts.structure_probability import (
     DOWN_CHANCE,
     FLOW,
@@ -168,6 +168,18 @@ class IndependentProcess:
         if self.cycles is None:
             return self._values(curve, np.zeros(1), settled=True)[0]
         return self.cycles.mean(lambda shots: self._combined(curve, shots), curve.flows)
+
+    def snapshots(self, times: Times) -> list[Snapshot] | None:
+        """Those that give its chances at `times`, or in the long run, if any one set does."""
+        if times is None:
+            return (
+                None
+                if self.cycles
+                else [m.snapshot(np.zeros(1), True, False) for m in self.modules]
+            )
+        ready = [module.ready_for(Wanted(times, False, 0)) for module in self.modules]
+        is_rough = any(module.has_levels for module in ready)
+        return None if is_rough else [module.snapshot(times, False, False) for module in ready]
 
     @cached_property
     def cycles(self) -> Cycles | None:

@@ -1,22 +1,22 @@
 """The chance that a structure of independent modules is up, or down, and the flow between.
 
-Inputs that share no module are counted by convolution. Where they share one, the gate is
-conditioned on that module's outcomes. Up and down are both sums of products, so both tails hold.
+Inputs that share nothing are counted by convolution, and the others go through a decision diagram.
+Up and down are both sums of products, so both tails hold.
 """
 
-from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ctmc.components.structure import DOWN, UP, Gate, Leaf
-from ctmc.errors import LimitError
+from ctmc.components.structure import Gate, Leaf
+from ctmc.components.trees import chances as on_diagram
+from ctmc.components.trees.modules import Module
+from ctmc.components.trees.plan import Plan, plan_of
+from ctmc.components.trees.variables import Block
 from ctmc.routes.parts.snapshots import Snapshot
 from ctmc.solvers.solution import SMALLEST
 
-MAX_CASES = 50_000
 DOWN_CHANCE, UP_CHANCE, FLOW = range(3)  # the parts of a balance
 
 
@@ -71,29 +71,42 @@ def possible(criterion: Criterion, shots: list[Snapshot], part: int) -> np.ndarr
     return found & stirs & (least < SMALLEST)
 
 
-@dataclass(frozen=True)
 class Structure:
-    gate: Gate
-    is_coherent = True
+    """Where it is not coherent, the flow is the net one that failures make."""
+
     width = 0
 
+    def __init__(self, gate: Gate) -> None:
+        self.gate = gate
+        self._plans: dict[tuple, Plan] = {}
+
+    @property
+    def is_coherent(self) -> bool:
+        return self.gate.is_coherent
+
+    def plan(self, groups: Iterable[list[str]]) -> Plan:
+        if (key := tuple(map(tuple, groups))) not in self._plans:
+            self._plans[key] = plan_of(self.gate, key)
+        return self._plans[key]
+
     def balance(self, shots: list[Snapshot]) -> Balance:
-        return Evaluator(shots).balance(self.gate)
+        """For one time, flows may have several columns."""
+        return self.evaluation(shots).top
+
+    def evaluation(self, shots: list[Snapshot]) -> "Evaluation":
+        return Evaluation(self.plan(shot.names for shot in shots), shots)
 
     def can_be(self, outcomes: Outcomes) -> tuple[bool, bool]:
-        """The best and the worst that each component can be decide it."""
-        worst, best = (
-            {
-                name: int(count)
-                for names, counts in outcomes
-                for name, count in zip(names, pick(counts, axis=0), strict=True)
-            }
-            for pick in (np.min, np.max)
-        )
-        return self.gate.given(worst) == DOWN, self.gate.given(best) == UP
+        """The same sums, of chances that only say whether they are 0."""
+        shots = [
+            Snapshot(names, counts, np.ones((len(counts), 1), dtype=bool), None, 0.0, "")
+            for names, counts in outcomes
+        ]
+        down, up, _ = self.balance(shots)
+        return bool(down[0]), bool(up[0])
 
 
-class _Tally(NamedTuple):
+class Tally(NamedTuple):
     """Row i is for the count `least` + i: its chance, and the flow from it or more to fewer."""
 
     least: int
@@ -101,134 +114,101 @@ class _Tally(NamedTuple):
     crossings: np.ndarray | None
 
 
-class Evaluator:
-    def __init__(self, snapshots: Iterable[Snapshot]) -> None:
-        self._snapshots = {name: shot for shot in snapshots for name in shot.names}
-        self._zeros = np.zeros(next(iter(self._snapshots.values())).chances.shape[1])
-        zeros = self._zeros
-        self._known = {UP: Balance(zeros, zeros + 1, zeros), DOWN: Balance(zeros + 1, zeros, zeros)}
+class Evaluation:
+    """The balance of each of a plan's modules."""
 
-    def balance(self, gate: Gate) -> Balance:
-        try:
-            with np.errstate(under="ignore"):
-                return self._balance(gate)
-        except RecursionError:
-            raise _too_tangled() from None
+    def __init__(self, plan: Plan, snapshots: list[Snapshot]) -> None:
+        self.plan, self._shots = plan, {name: shot for shot in snapshots for name in shot.names}
+        self._zeros = np.zeros(snapshots[0].chances.shape[1])
+        self.balances: dict[Module, Balance] = {}
+        with np.errstate(under="ignore"):
+            for module in plan.modules:
+                self.balances[module] = self._balance(module)
+        self.top = self.balances[plan.modules[-1]]
 
-    def _balance(self, gate: Gate) -> Balance:
-        if gate not in self._known:
-            if len(self._known) > MAX_CASES:
-                raise _too_tangled()
-            modules = [self._modules(child) for child in gate.children]
-            uses = Counter(module for own in modules for module in own)
-            shared = next((module for module, count in uses.items() if count > 1), None)
-            if shared is None:
-                self._known[gate] = self._by_counting(gate)
-            elif apart := _regrouped(gate, modules, shared):
-                self._known[gate] = self._balance(apart)
-            else:
-                self._known[gate] = self._by_cases(gate, self._snapshots[shared])
-        return self._known[gate]
+    def tallies(self, module: Module) -> list[Tally]:
+        """Of the inputs of one that is not tangled."""
+        return [self._tally(child, module) for child in module.gate.children]
 
-    def _modules(self, node: Leaf | Gate) -> list[str]:
-        return sorted({self._snapshots[name].names[0] for name in node.names})
+    def outcomes(self, block: Block) -> on_diagram.Outcomes:
+        if isinstance(block.source, Module):
+            down, up, flow = self.balances[block.source]
+            bits = np.array([[True], [False]])
+            moves = on_diagram.Moves(bits[1:], bits[:1], flow[None]) if flow.any() else None
+            return on_diagram.Outcomes(bits, np.array([down, up]), moves)
+        shot, moves = self._shots[block.source], None
+        if flows := shot.flows:
+            before, after = (block.bits(shot.names, counts) for counts in flows[:2])
+            moves = on_diagram.Moves(before, after, flows.rates)
+        return on_diagram.Outcomes(block.bits(shot.names, shot.counts), shot.chances, moves)
 
-    def _by_counting(self, gate: Gate) -> Balance:
-        needed, left = gate.needed, gate.inputs
-        total = None
-        for child in gate.children:
-            part = _clipped(self._tally(child), needed - 1 - (gate.inputs - child.copies), needed)
-            left -= child.copies
-            # Counts that already decide the gate, either way, need not be told apart.
-            total = _clipped(_sum(total, part) if total else part, needed - 1 - left, needed)
-        assert total is not None
-        flow = self._zeros if total.crossings is None else total.crossings[1]
-        return Balance(total.chances[0], total.chances[1], flow)
+    def _balance(self, module: Module) -> Balance:
+        gate, zeros = module.gate, self._zeros
+        if not gate.children:
+            return Balance(zeros + gate.needed, zeros + 1 - gate.needed, zeros)
+        if module.is_tangled:
+            diagram = self.plan.diagram(module)
+            return Balance(*on_diagram.balance_on(diagram, [*map(self.outcomes, diagram.blocks)]))
+        (down, up), crossings = counted(gate, self.tallies(module))[1:]
+        flow = zeros if crossings is None else crossings[1]
+        return Balance(up, down, -flow) if gate.is_negated else Balance(down, up, flow)
 
-    def _tally(self, node: Leaf | Gate) -> _Tally:
+    def _tally(self, node: Leaf | Gate, module: Module) -> Tally:
         if isinstance(node, Gate):
-            down, up, flow = self._balance(node)
-            return _Tally(0, np.array([down, up]), np.array([0 * up, flow]) if flow.any() else None)
-        shot = self._snapshots[node.name]
+            down, up, flow = self.balances[module.inner[id(node)]]
+            return Tally(
+                0, np.array([down, up]), np.array([0 * flow, flow]) if flow.any() else None
+            )
+        shot = self._shots[node.name]
         column = shot.names.index(node.name)
         chances = shot.chances
         if len(shot.names) > 1 or len(chances) <= node.copies:
             chances = (np.arange(node.copies + 1)[:, None] == shot.counts[:, column]) @ chances
         if shot.flows is None:
-            return _Tally(0, chances, None)
-        crossings = np.zeros(chances.shape, dtype=shot.flows.rates.dtype)
+            return Tally(0, chances, None)
+        rates = shot.flows.rates
+        crossings = np.zeros((len(chances), rates.shape[1]), dtype=rates.dtype)
         for before, after, rate in zip(*shot.flows, strict=True):
             crossings[after[column] + 1 : before[column] + 1] += rate
-        return _Tally(0, chances, crossings)
-
-    def _by_cases(self, gate: Gate, shot: Snapshot) -> Balance:
-        def case(counts: np.ndarray) -> Balance:
-            return self._balance(gate.given(dict(zip(shot.names, counts.tolist(), strict=True))))
-
-        down = up = flow = self._zeros
-        for counts, chance in zip(shot.counts, shot.chances, strict=True):
-            rest = case(counts)
-            down, up, flow = (
-                down + chance * rest.down,
-                up + chance * rest.up,
-                flow + chance * rest.flow,
-            )
-        for before, after, rate in zip(*shot.flows, strict=True) if shot.flows else ():
-            better, worse = case(before), case(after)
-            # Of the two ways to write the difference, take the one between small numbers.
-            gap = np.where(
-                worse.down.real < better.up.real, worse.down - better.down, better.up - worse.up
-            )
-            flow = flow + rate * np.where(gap.real > 0, gap, 0)
-        return Balance(down, up, flow)
+        return Tally(0, chances, crossings)
 
 
-def _regrouped(gate: Gate, modules: list[list[str]], shared: str) -> Gate | None:
-    """A series or parallel gate with the inputs tied to `shared` in a gate of their own."""
-    tied = {shared}
-    while (wider := tied.union(*(own for own in modules if not tied.isdisjoint(own)))) != tied:
-        tied = wider
-    inside = tuple(c for c, own in zip(gate.children, modules, strict=True) if own[0] in tied)
-    outside = tuple(c for c, own in zip(gate.children, modules, strict=True) if own[0] not in tied)
-    if not outside or gate.needed not in (1, gate.inputs):
-        return None
-    halves = (
-        Gate(1 if gate.needed == 1 else sum(c.copies for c in part), part)
-        for part in (inside, outside)
-    )
-    return Gate(min(gate.needed, 2), tuple(halves))
+def counted(gate: Gate, tallies: Iterable[Tally]) -> Tally:
+    """Its two rows are for fewer working inputs than it needs, and for enough."""
+    needed, left, total = gate.needed, gate.inputs, None
+    for child, tally in zip(gate.children, tallies, strict=True):
+        part = _clipped(tally, needed - 1 - (gate.inputs - child.copies), needed)
+        left -= child.copies
+        # Counts that already decide the gate, either way, need not be told apart.
+        total = _clipped(_sum(total, part) if total else part, needed - 1 - left, needed)
+    assert total is not None
+    return total
 
 
-def _sum(first: _Tally, second: _Tally) -> _Tally:
+def _sum(first: Tally, second: Tally) -> Tally:
     pairs = ((first.crossings, second.chances), (second.crossings, first.chances))
     parts = [_convolve(crossings, chances) for crossings, chances in pairs if crossings is not None]
     crossings = sum(parts[1:], parts[0]) if parts else None
-    return _Tally(first.least + second.least, _convolve(first.chances, second.chances), crossings)
+    return Tally(first.least + second.least, _convolve(first.chances, second.chances), crossings)
 
 
 def _convolve(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     short, long = sorted((first, second), key=len)
-    total = np.zeros((len(short) + len(long) - 1, long.shape[1]), np.result_type(short, long))
+    columns = max(short.shape[1], long.shape[1])
+    total = np.zeros((len(short) + len(long) - 1, columns), np.result_type(short, long))
     for shift, row in enumerate(short):
         total[shift : shift + len(long)] += row * long
     return total
 
 
-def _clipped(tally: _Tally, low: int, high: int) -> _Tally:
+def _clipped(tally: Tally, low: int, high: int) -> Tally:
     first, last = max(low - tally.least, 0), min(high - tally.least, len(tally.chances) - 1)
     if (first, last) == (0, len(tally.chances) - 1):
         return tally
     chances = tally.chances[first : last + 1].copy()
-    chances[0] += tally.chances[:first].sum(axis=0)
-    chances[-1] += tally.chances[last + 1 :].sum(axis=0)
+    chances[0] += tally.chances[:first].sum(axis=0, dtype=chances.dtype)
+    chances[-1] += tally.chances[last + 1 :].sum(axis=0, dtype=chances.dtype)
     crossings = None if tally.crossings is None else tally.crossings[first : last + 1].copy()
     if crossings is not None:
         crossings[0] = 0
-    return _Tally(tally.least + first, chances, crossings)
-
-
-def _too_tangled() -> LimitError:
-    return LimitError(
-        f"the structure repeats so many components that it splits into over {MAX_CASES:,} cases. "
-        "Write shared components once, outside the paths that they serve."
-    )
+    return Tally(tally.least + first, chances, crossings)

@@ -25,7 +25,8 @@ def by_rules(model: Compiled, condition: str | None, reward: str | None, horizon
     system, declared = model.system, model.declared
 
     def distance(asked: Expr) -> Expr:
-        if system and target is None and not (declared.says_when_down or declared.phases):
+        is_own = target is None and not (declared.says_when_down or declared.phases)
+        if system and is_own and system.gate.is_coherent:
             return model.scope.fold(failures_left(system.gate, blueprint.formulas))
         return distance_to(asked)
 

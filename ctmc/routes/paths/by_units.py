@@ -25,6 +25,15 @@ def by_units(model: Compiled, condition: str | None, reward: str | None, horizon
         "stop_when_down": declared.stopped_when_down,
         "rates that depend on time": whole.dependence.roles(TIME),
     }
+    if declared.is_tree:
+        system.down  # noqa: B018 - the engine writes the tree out too, so it has the same limit
+    units = whole.parts("this simulation")
+    is_coherent = not declared.is_tree or system.gate.is_coherent
+    if system.needs_whole_chain or units.needs_whole_chain or not is_coherent:
+        raise MeasureError(
+            "simulation cannot follow each unit of a model with fixed probabilities, dynamic "
+            "gates, `not` or `xor`. Leave the method out, and give declared times their `phases`."
+        )
     if unheld := [name for name, given in others.items() if given]:
         raise MeasureError(
             f"simulation cannot follow times that are not exponential together with "
@@ -44,4 +53,4 @@ def by_units(model: Compiled, condition: str | None, reward: str | None, horizon
             subjects={n: (flat.up.get(n, Name(n)), copies) for n, copies in system.copies.items()},
             verdict=verdict,
         )
-    return plant_engine(whole.parts("this simulation"), asked)
+    return plant_engine(units, asked)

@@ -106,6 +106,7 @@ def _obstacle(inner: Declaration) -> str:
     """Why the model cannot be laid out as components, if it cannot."""
     obstacles = {
         "is not made of components": inner.form != "components",
+        "is a fault tree": inner.is_tree,
         "says when it is down by a condition": inner.says_when_down,
         "has phases": inner.phases,
         "has stop_when_down": inner.stopped_when_down,

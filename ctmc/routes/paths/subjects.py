@@ -87,7 +87,7 @@ def begun(request: Request, subject: Subject, watch: Stopwatch) -> Run:
             "infinite. Ask for the reliability at a time."
         )
     edges, interest = _spans(subject, engine)
-    blamed = len(model.declared.components) * subject.blames
+    blamed = len(model.system.components if model.system else ()) * subject.blames
     if blamed and "units" not in engine.changing:
         raise MeasureError("simulation gives importance only with constant rates and no phases.")
     sampler = Sampler(

@@ -1,7 +1,9 @@
 """Which of the methods can trace a model's failures."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
+from ctmc.chain.exploration.program import limited_to
 from ctmc.declaration.compiled import Compiled
 from ctmc.errors import LimitError, MeasureError
 from ctmc.expressions import TIME
@@ -24,6 +26,8 @@ def ways_to_fail(inside: Compiled, horizon: Callable[[], float], most: int = 10)
     if declared.phases or any(model.phases for model in declared.sub_models):
         raise MeasureError("a change of phase can bring the system down with no event.")
     size = inside.size()[0] if inside.least_states <= _MOST_STATES else None
+    if not size and inside.system and inside.system.needs_whole_chain:
+        size = _size_of_tree(inside)
     if size and (size <= _MOST_STATES or declared.states):
         chain = inside.chain
         return (
@@ -39,3 +43,14 @@ def ways_to_fail(inside: Compiled, horizon: Callable[[], float], most: int = 10)
     from ctmc.studies.ways.in_plant import among_likely_states  # loads kernels
 
     return among_likely_states(inside, most)
+
+
+def _size_of_tree(inside: Compiled) -> int:
+    """It drops what no longer matters, so its chain may be small for all its events."""
+    with suppress(LimitError), limited_to(_MOST_STATES):
+        if inside.chain.size <= _MOST_STATES:
+            return inside.chain.size
+    raise LimitError(
+        "with dynamic gates or fixed probabilities, the share of a sequence needs the whole chain, "
+        f"and this one has over {_MOST_STATES:,} states. Report on one gate, by --structure."
+    )

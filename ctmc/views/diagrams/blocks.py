@@ -9,7 +9,7 @@ from ctmc.components.specification import Component
 from ctmc.components.structure import Gate, Leaf
 from ctmc.components.system import System
 from ctmc.declaration.compiled import Compiled
-from ctmc.errors import LimitError, listed
+from ctmc.errors import LimitError, MeasureError, listed
 from ctmc.expressions import ZERO, Expr, Number, Scope, template, to_float, to_text
 from ctmc.views.diagrams.block_layout import Block, Group, course, planned
 from ctmc.views.diagrams.geometry import STEP, Shape
@@ -88,6 +88,11 @@ def blocks_of(
 ) -> Block | Group:
     """The `awaited` parameters have only trial values, and show as symbols. If it `is_brief`,
     like units share a block, which has only their name."""
+    if system.clusters or not system.gate.is_coherent or not system.gate.children:
+        raise MeasureError(
+            "blocks cannot show dynamic gates, `not` or `xor`. Draw the tree instead."
+        )
+    system.down  # noqa: B018 - it refuses a tree that is too deep to write out
     scope = Scope({n: v for n, v in system.scope.definitions.items() if n not in awaited})
     drawn = 0
 

@@ -20,6 +20,7 @@ from ctmc.views.diagrams.graphviz_states import add_picture
 from ctmc.views.diagrams.graphviz_text import with_small_scripts
 from ctmc.views.diagrams.states import Options, picture_of
 from ctmc.views.diagrams.tikz_states import states_tikz
+from ctmc.views.diagrams.trees import add_drawing, drawing_of_tree, drawing_tikz
 from ctmc.views.diagrams.typesetting import FONT
 
 _FORMATS = (".svg", ".png", ".pdf", ".dot", ".tex")
@@ -53,6 +54,7 @@ def draw(
     blocks: bool = False,
     group_by: str | Sequence[str] | None = None,
     likeliest: int | None = None,
+    states: bool = False,
 ) -> graphviz.Digraph:
     """The state diagram as a graphviz object, also written to `path`: SVG, PNG, PDF, DOT or TikZ.
 
@@ -60,7 +62,8 @@ def draw(
     the states within `radius` transitions of one. `group_by` merges the states in which an
     expression, or each of a list, has the same value. `likeliest` draws so many states that
     matter, and one node for the rest; a large model gets that view unasked, with a warning.
-    `blocks` draws a structure of components instead. To write a diagram that you have restyled,
+    `blocks` draws a structure of components instead. A fault tree is drawn as a tree, unless
+    `states` or one of those asks for something else. To write a diagram that you have restyled,
     pass it in place of the model.
     """
     with located(path and os.fspath(path)):
@@ -75,7 +78,12 @@ def draw(
         with located(compiled(model).declared.source):
             way = validate.choice("way to show rates", rates, ("symbols", "numbers"))
             options = Options(way == "numbers", shade, around, radius, group_by, likeliest)
-            diagram, tikz = (_of_blocks if blocks else _of_states)(compiled(model), options)
+            if states and blocks:
+                raise ModelError("--states and --blocks ask for two diagrams. Give one of them.")
+            is_of_states = states or shade or (around, group_by, likeliest) != (None,) * 3
+            is_of_tree = compiled(model).declared.is_tree and not is_of_states
+            way_to_draw = _of_blocks if blocks else _of_tree if is_of_tree else _of_states
+            diagram, tikz = way_to_draw(compiled(model), options)
     if path is not None and ending == ".tex":
         write_atomically(path, tikz())
     elif path is not None:
@@ -95,6 +103,14 @@ def _of_states(inside: Compiled, options: Options) -> tuple[Diagram, Callable[[]
         )
     add_picture(diagram, picture)
     return diagram, partial(states_tikz, picture)
+
+
+def _of_tree(inside: Compiled, options: Options) -> tuple[Diagram, Callable[[], str]]:
+    require_values(inside.declared.unset if options.numbers else ())
+    add_drawing(diagram := Diagram("model"), drawing := drawing_of_tree(inside, options.numbers))
+    if not inside.declared.unset:
+        inside.caution()
+    return diagram, partial(drawing_tikz, drawing)
 
 
 def _of_blocks(inside: Compiled, options: Options) -> tuple[Diagram, Callable[[], str]]:

@@ -187,6 +187,8 @@ def _chances(inside: Compiled, options: Options, awaited: Collection[str]) -> Ch
 def _is_worth_building(inside: Compiled) -> bool:
     if "chain" in vars(inside) or inside.declared.states:
         return True
+    if inside.system and inside.system.needs_whole_chain:
+        return True
     if not inside.size_is_cheap or inside.least_states > max_states():
         return False
     blueprint = inside.blueprint

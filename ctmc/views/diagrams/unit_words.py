@@ -6,7 +6,9 @@ from itertools import product
 from ctmc.components.phase_type import coxian
 from ctmc.components.specification import Component, Mode
 from ctmc.components.system import System
-from ctmc.expressions import Number, Scope
+from ctmc.components.trees import propagation
+from ctmc.components.trees.dynamics import Dynamics
+from ctmc.expressions import Number, Scope, number
 
 Values = Mapping[str, int]
 _REPAIR = "in repair", "waiting"
@@ -43,7 +45,7 @@ def of_bank(
 ) -> tuple[list[str], int]:
     """What is out of the ordinary, and how many units are out. Repairs use up the crews' `free`."""
     parts: list[tuple[int, str]] = []
-    out = values.get(f"{bank}_failed", 0) if component.lifetime else 0
+    out = values.get(f"{bank}_failed", 0) if component.lifetime or component.probability else 0
     parts += [(out, "failed"), (values.get(f"{bank}_on_spare", 0), "on the spare")]
     for mode in component.modes:
         own = list(_of_mode(mode, f"{bank}_{mode.name}", values, free))
@@ -102,6 +104,24 @@ def _numbered(stem: str, first: int, values: Values) -> Iterator[tuple[int, int]
     while f"{stem}{first}" in values:
         yield first, values[f"{stem}{first}"]
         first += 1
+
+
+def of_cluster(cluster: Dynamics, values: Values) -> Iterator[str]:
+    """Only what still matters: a gate that has failed stands for the events beneath it."""
+    tree = cluster.relations.tree
+    for name in (*cluster.events, *cluster.relations.gates):
+        status, used, stage = (
+            values.get(variable(name).name, 0)
+            for variable in (propagation.status, propagation.uses, propagation.stage)
+        )
+        if number(status) == propagation.FAILED:
+            yield f"{name}: {'acts' if tree.kind(name) == 'pdep' else 'failed'}"
+        elif number(status) == propagation.SAFE:
+            yield f"{name}: cannot fail"
+        elif used:
+            yield f"{name}: on {tree.inputs(name)[used]}"
+        elif stage:
+            yield f"{name}: at wear stage {stage + 1}"
 
 
 def of_stocks(system: System, values: Values) -> Iterator[str]:

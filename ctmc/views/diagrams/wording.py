@@ -9,7 +9,15 @@ from ctmc.chain.space import StateNames
 from ctmc.components.system import System
 from ctmc.declaration.compiled import Compiled
 from ctmc.expressions import Number
-from ctmc.views.diagrams.unit_words import Values, banks_of, in_order, of_bank, of_queues, of_stocks
+from ctmc.views.diagrams.unit_words import (
+    Values,
+    banks_of,
+    in_order,
+    of_bank,
+    of_cluster,
+    of_queues,
+    of_stocks,
+)
 
 _FEW_VARIABLES = 4  # with more, a state names only those that have changed
 _MOST_LINES, _LINE = 4, 24
@@ -94,7 +102,10 @@ class Wording:
         return counted(name, value)
 
     def _of_components(self, system: System, values: Values) -> Words:
-        words, is_alone = Words(), len(system.components) == 1
+        words, is_alone = Words(), len(system.components) == 1 and not system.clusters
+        for cluster in system.clusters:
+            words.lines += (own := list(of_cluster(cluster, values)))
+            words.damage += len(own)
         free = {crew: self._fixed_size(system, crew) for crew in system.short_crews}
         for name, component in system.components.items():
             if component.model:

@@ -10,6 +10,7 @@ from ctmc.expressions.units import seconds_in
 from ctmc.views.report.inputs import states_text
 from ctmc.views.report.parts import joined
 from ctmc.views.report.policies import mode_name, of_components
+from ctmc.views.report.trees import meanings_of_gates, start_by_chance
 from ctmc.views.summary import Figure
 
 Topics = list[tuple[str, str]]
@@ -23,11 +24,14 @@ _ERRORS = {
 
 
 def assumptions(inside: Compiled, figures: list[Figure]) -> Topics:
-    return [*_of_model(inside), ("Unit of time", _unit(inside)), *_method(figures)]
+    unit = [] if inside.declared.is_timeless else [("Unit of time", _unit(inside))]
+    return [*_of_model(inside), *unit, *_method(figures)]
 
 
 def _of_model(inside: Compiled) -> Topics:
     sentences = {"Down": _down(inside), "Times": _times(inside)}
+    if inside.declared.is_tree:
+        sentences["Gates"] = meanings_of_gates(inside)
     if system := inside.system:
         sentences |= of_components(inside, system)
     else:
@@ -48,6 +52,8 @@ def _down(inside: Compiled) -> Iterator[str]:
         yield f"The system is {'down' if d.down else 'up only'} {where}."
     elif d.structure is not None:
         yield "The system is up while its structure holds."
+    elif d.is_tree:
+        yield f"The system is down while the top event, {inside.trees.tree.top}, holds."
     if any(down is not None for _, down in d.phases):
         yield "A phase that has down states of its own goes by those."
     if any(mode.is_safe for mode in d.modes):
@@ -152,9 +158,12 @@ def _start(inside: Compiled) -> Iterator[str]:
         chances = {state: to_text(fold(chance)) for state, chance in d.initial.items()}
         starts = (f"“{s}”" + f" with probability {p}" * (p != "1") for s, p in chances.items())
         yield f"The system starts in {joined(starts)}."
-    if len(d.components) > len(inside.inner):
-        full = ", and every stock full" * bool(d.all_stocks)
-        yield f"Every unit{' declared here' * bool(inside.inner)} starts new and working{full}."
+    yield from start_by_chance(inside)
+    by_chance = sum(each.probability is not None for each in d.components.values())
+    if len(d.components) > len(inside.inner) + by_chance:
+        full, other = ", and every stock full" * bool(d.all_stocks), " other" * bool(by_chance)
+        here = " declared here" * bool(inside.inner)
+        yield f"Every{other} unit{here} starts new and working{full}."
     if inside.inner:
         yield "A component that is a model starts as that model does."
     if d.variables:

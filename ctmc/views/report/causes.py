@@ -29,6 +29,9 @@ _IMPORTANCE = {
     "birnbaum": "Birnbaum",
     "criticality": "Criticality",
     "downtime_share": "Downtime share",
+    "fussell_vesely": "Fussell-Vesely",
+    "risk_achievement_worth": "Risk achievement",
+    "risk_reduction_worth": "Risk reduction",
 }
 _EVENTS = {
     "fail": "{} fails",
@@ -139,9 +142,11 @@ def _percent(share: float, digits: int = 3) -> str:
     return with_powers(f"{text}%")
 
 
-def importance_table(table: Table, time: float | None) -> list[Part]:
+def importance_table(table: Table, time: float | None, unit: str) -> list[Part]:
     def cell(row: dict[str, Any], column: str) -> str:
-        value, error = row[column], row.get(f"{column}_error", 1e-9)
+        value, error = row.get(column), row.get(f"{column}_error", 1e-9)
+        if value is None and f"{column}_error" not in row:
+            return ""
         if value is None or error is None:
             return "too seldom seen"
         if f"{column}_error" in row:
@@ -154,7 +159,7 @@ def importance_table(table: Table, time: float | None) -> list[Part]:
     ]
     note = f"These are the first {len(rows)} of {len(table)}. " * (len(table) > len(rows))
     note += "They are simulated, with 95% confidence. " * ("birnbaum_error" in table.columns)
-    note += "" if time is None else "They are at the time of the MTTF."
+    note += "" if time is None else f"They are at t = {time:g} {unit}".rstrip() + "."
     return table_of("Components", ["Component", *_IMPORTANCE.values()], rows, note)
 
 

@@ -1,7 +1,6 @@
 """One model's answers, and the sections of a report that tell of it."""
 
 import hashlib
-import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -19,13 +18,13 @@ from ctmc.routes.approximate import interval_text
 from ctmc.studies.components import fits_in_use, importance
 from ctmc.studies.verdicts import Verdict
 from ctmc.studies.ways.choice import ways_to_fail
-from ctmc.views.horizons import grid_of, life_span, settling_span
+from ctmc.views.horizons import grid_of, life_span, recovers, settling_span, telling_time
 from ctmc.views.number_text import with_powers
 from ctmc.views.plots import plot_curves
 from ctmc.views.report import causes
 from ctmc.views.report.assumptions import assumptions
 from ctmc.views.report.cards import Card, card_of
-from ctmc.views.report.drawings import block_parts, group_parts, state_parts
+from ctmc.views.report.drawings import block_parts, group_parts, state_parts, tree_parts
 from ctmc.views.report.influences import formula_part, sensitivity_parts
 from ctmc.views.report.inputs import input_tables
 from ctmc.views.report.parts import (
@@ -39,9 +38,11 @@ from ctmc.views.report.parts import (
     noting_warnings,
     table_of,
 )
+from ctmc.views.report.trees import cut_set_parts
 from ctmc.views.summary import Figure, Summary
 
 _MOST_STATES_WITH_JUMPS = 600  # each stretch between dates takes a dense matrix
+_MOST_STATES_BESIDE_A_TREE = 24
 _LONGEST_SOURCE = 100_000
 
 
@@ -92,13 +93,11 @@ class Design:
 
     @property
     def is_repairable(self) -> bool:
-        # Each of these is given only if the system does not stay down in the end.
-        found = map(self.found, ("unavailability", "risk_reduction_factor"))
-        return any(each is not None and 0 < each.value < math.inf for each in found)
+        return recovers(self.figures)
 
     @property
     def main(self) -> str:
-        if not self.is_repairable:
+        if not (self.is_repairable or self.inside.declared.is_timeless):
             return "mttf"
         return "pfd_avg" if self.inside.declared.is_safety_function else "unavailability"
 
@@ -115,24 +114,24 @@ class Design:
         data = input_tables(inside)
         if len(fits := fits_in_use(self.model)):
             data.append(Part("Phases that stand in for other distributions", cells=cells_of(fits)))
+        is_tree, has_events = inside.declared.is_tree, not inside.declared.is_timeless
         sections = {
             "Data": data,
             "Assumptions": [Part("", topics=self.topics)],
-            "Diagram": [
-                *self.attempt("Blocks", partial(block_parts, inside)),
-                *self.attempt("States", self._states),
-            ],
+            "Diagram": self._diagrams(),
             "Over time": [
                 *self.attempt("Availability", self._availability),
                 *self.attempt("Reliability", self._reliability),
             ]
-            if with_curves
+            if with_curves and has_events
             else [],
-            "The likeliest ways to fail": self.attempt("Sequences of events", self._ways),
-            "What causes the downtime": [
+            "Minimal cut sets": self.attempt("Cut sets", self._cut_sets) if is_tree else [],
+            "The likeliest ways to fail": self.attempt("Sequences of events", self._ways)
+            if has_events
+            else [],
+            "What causes the downtime" if has_events else "What causes the top event": [
                 *self.attempt("Components", self._importance),
-                *self._table("Down states", lambda: causes.down_states(self._with_states())),
-                *self._table("Transitions into them", lambda: causes.failures(self._with_states())),
+                *(self._causes_among_states() if has_events else []),
             ],
             "Sensitivities": [
                 part
@@ -143,7 +142,7 @@ class Design:
             ],
             "Closed form": [
                 part
-                for name in dict.fromkeys([main, "mttf"])
+                for name in dict.fromkeys([main, "mttf" if has_events else main])
                 for part in self.attempt(name, partial(formula_part, self.model, name))
             ],
         }
@@ -170,12 +169,33 @@ class Design:
     def _table(self, title: str, make: Callable[[], Rows]) -> list[Part]:
         return self.attempt(title, lambda: [Part(title, cells=make())])
 
+    def _diagrams(self) -> list[Part]:
+        inside = self.inside
+        if not inside.declared.is_tree:
+            blocks = self.attempt("Blocks", partial(block_parts, inside))
+            return [*blocks, *self.attempt("States", self._states)]
+        parts = self.attempt("Fault tree", partial(tree_parts, inside))
+        is_small = (
+            not inside.declared.is_timeless
+            and 0 < (self.size[0] or 0) <= _MOST_STATES_BESIDE_A_TREE
+        )
+        return [*parts, *self.attempt("States", self._states)] if is_small else parts
+
+    def _causes_among_states(self) -> list[Part]:
+        return [
+            *self._table("Down states", lambda: causes.down_states(self._with_states())),
+            *self._table("Transitions into them", lambda: causes.failures(self._with_states())),
+        ]
+
+    def _cut_sets(self) -> list[Part]:
+        return cut_set_parts(self.model, telling_time(self.model, self.figures))
+
     def _importance(self) -> list[Part]:
         self.inside.parts("importance")
-        time = None if self.is_repairable else self.model.mttf()
+        time = telling_time(self.model, self.figures)
         table = importance(self.model, time)
         self._leaders = table["component"].tolist()
-        return causes.importance_table(table, time)
+        return causes.importance_table(table, time, self.unit)
 
     def _ways(self) -> list[Part]:
         def horizon() -> float:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain, pairwise
+from itertools import chain, islice, pairwise
 
 from ctmc.declaration.compiled import Compiled
 from ctmc.views.diagrams.block_layout import Block, Group, in_series
@@ -15,11 +15,15 @@ from ctmc.views.diagrams.picture import Picture
 from ctmc.views.diagrams.rendering import Diagram, inline_svg
 from ctmc.views.diagrams.states import Options, ever_smaller
 from ctmc.views.diagrams.text_size import SIZE, SMALL
+from ctmc.views.diagrams.tree_layout import drawing_of
+from ctmc.views.diagrams.tree_sheets import Sheets
+from ctmc.views.diagrams.trees import MAX_SHEETS, add_drawing
 from ctmc.views.report.parts import Part, joined
 
 _AMONG_TEXT = complex(504, 560)  # the room for a figure that shares its page, in points
 _USUAL_TYPE, _LEAST_SMALL_TYPE = 9, 6.5
 _MOST_STRETCHES = 6
+_COLUMNS_OF_A_TREE = (14, 10, 7)
 
 
 def block_parts(inside: Compiled) -> list[Part]:
@@ -46,6 +50,27 @@ def _views_of_blocks(inside: Compiled) -> Iterator[list[Part]]:
         ]
     brief = "To fit the page, like units share a block, and notes are left out."
     yield [drawn(blocks_of(system, is_brief=True), "brief", f"{caption} {brief}")]
+
+
+def tree_parts(inside: Compiled) -> list[Part]:
+    """In the widest sheets that can be read on paper."""
+    for columns in _COLUMNS_OF_A_TREE:
+        parts = _sheets_of_tree(inside, columns)
+        if all((placed := _on_paper(part)) and not placed.page for part in parts):
+            break
+    return [placed for part in parts for placed in _legible(iter([[part]]))]
+
+
+def _sheets_of_tree(inside: Compiled, columns: int) -> list[Part]:
+    sheets, parts = iter(Sheets(inside, columns)), list[Part]()
+    for k, sheet in enumerate(islice(sheets, MAX_SHEETS)):
+        add_drawing(diagram := Diagram("model", graph_attr={"id": f"tree{k}"}), drawing_of([sheet]))
+        parts.append(Part(f"The fault tree{', continued' * bool(k)}.", svg=inline_svg(diagram)))
+    if len(parts) > 1:
+        parts[0].caption += " A triangle stands for a gate that is drawn elsewhere."
+    if next(sheets, None):
+        parts[-1].caption += " It is too large to draw whole: see the table of gates."
+    return parts
 
 
 def state_parts(inside: Compiled) -> list[Part]:

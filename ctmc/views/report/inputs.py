@@ -13,9 +13,17 @@ from ctmc.expressions import ONE, Expr, Number, parse, to_float, to_text
 from ctmc.expressions.units import unit_text
 from ctmc.model.table import cell_text
 from ctmc.views.report.parts import Part, Rows, table_of
+from ctmc.views.report.trees import gate_table
 
-_FAILURE = {"rate": "", "mttf": "MTTF ", "life": "", "weibull": "weibull: "}
+_FAILURE = {
+    "rate": "",
+    "mttf": "MTTF ",
+    "life": "",
+    "weibull": "weibull: ",
+    "probability": "probability ",
+}
 _REPAIR = {"repair": "", "mttr": "MTTR ", "repair_time": ""}
+_UNMENDED = {"model", "probability"}  # with these, there is no repair to ask for
 _MODE_COLUMNS = {"crew": "Crew", "common_cause": "Common cause", "effect": "Effect", "cost": "Cost"}
 _TESTS = {
     "test_interval": "Interval",
@@ -28,6 +36,7 @@ _STANDBY = {
     "active": "Running",
     "backs_up": "Backs up",
     "standby": "Standby",
+    "dormancy": "Dormancy",
     "switch_failure": "Takeover fails",
     "switch_repair": "Takeover mended",
     "load_sharing": "Load sharing",
@@ -51,7 +60,8 @@ class _Inputs:
         self.unit, self.place = inside.declared.time_unit or unit, place
 
     def tables(self) -> list[Part]:
-        tables = [*self._components(), *self._upkeep(), *self._dynamics(), *self._calendar()]
+        tables = [*self._components(), *gate_table(self.inside, self.written), *self._upkeep()]
+        tables += [*self._dynamics(), *self._calendar()]
         tables += table_of("Parameters", ["Parameter", "Value", "As written"], self._parameters())
         for table in tables:
             table.caption += self.place
@@ -98,16 +108,18 @@ class _Inputs:
         tests: Rows = []
         for name, *pair in self._pairs():
             first = [name, self._cell("count", *pair) or "1"]
-            capacity = self._cell("capacity", *pair)
+            last = [self._cell(key, *pair) for key in ("capacity", "description")]
             for mode in pair[0].get("modes", [""]):
                 own = [_with_defaults(keys, mode) for keys in pair]
                 failure = self._either(_FAILURE, *own) or "by a model of its own"
-                repair = self._either(_REPAIR, *own) or ("" if "model" in pair[0] else "none")
+                repair = self._either(_REPAIR, *own) or (
+                    "" if pair[0].keys() & _UNMENDED else "none"
+                )
                 others = (self._cell(key, *own) for key in _MODE_COLUMNS)
                 spares = own[0].get("spares", "")
                 stock = spares if isinstance(spares, str) else "its own"
-                rows.append([*first, mode, failure, repair, *others, stock, capacity])
-                first, capacity = ["", ""], ""
+                rows.append([*first, mode, failure, repair, *others, stock, *last])
+                first = last = ["", ""]
                 if "test_interval" in own[0]:
                     tests.append([name, mode, *(self._cell(key, *own) for key in _TESTS)])
         standby = [
@@ -120,7 +132,7 @@ class _Inputs:
         return [
             *table_of(
                 "Components",
-                [*header, "Spares", "Capacity"],
+                [*header, "Spares", "Capacity", "Description"],
                 rows,
                 f"Structure: {to_text(structure)}" if structure else "",
             ),

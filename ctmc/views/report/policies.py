@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from ctmc.components.specification import Component, Mode
 from ctmc.components.system import System
+from ctmc.components.trees.gates import CONSTRAINTS
 from ctmc.declaration.compiled import Compiled
 from ctmc.expressions import ONE, ZERO, Expr, to_text
 from ctmc.views.report.parts import joined
@@ -53,17 +54,26 @@ def _independence(inside: Compiled, system: System) -> Iterator[str]:
         "standby in": [c.name for c in components if _waits(c)],
         "shared load in": [c.name for c in components if c.load_sharing != ZERO],
         "the rules for": list(d.variables),
+        "the gates": [name.partition(".")[0] for name in _tying_gates(inside)],
     }
     found = [f"{words} {joined(names)}" for words, names in ties.items() if names]
     found += ["what stops while the system is down"] * bool(
         not d.fail_while_down or d.stopped_when_down
     )
     but = f", but for these ties: {'; '.join(found)}" if found else ""
-    yield f"Units fail{' and are repaired' * d.recovers} independently of each other{but}."
-    if not shared:
+    repaired = " and are repaired" * any(c.recovers for c in components)
+    yield f"Units fail{repaired} independently of each other{but}."
+    if not shared and d.is_tree:
+        yield "A common cause counts only where the tree has an event for it."
+    elif not shared:
         yield f"No common cause is modelled{' at this level' * bool(inside.inner or d.rules)}."
     if any(len([m for m in c.modes if not m.is_planned]) > 1 for c in components):
         yield "A unit that has failed in one mode does not also fail in another."
+
+
+def _tying_gates(inside: Compiled) -> list[str]:
+    is_tree = inside.declared.is_tree
+    return list(inside.trees.tree.of_kind("spare", *CONSTRAINTS)) if is_tree else []
 
 
 def _waits(component: Component) -> bool:
@@ -74,6 +84,7 @@ def _repairs(inside: Compiled, system: System) -> Iterator[str]:
     modes, components = _modes(system), system.components.values()
     lost = [name for name, _, mode in modes if not (mode.repair or mode.test)]
     lost += [c.name for c in components if c.lifetime and not c.modes]
+    lost += [name for cluster in system.clusters for name in cluster.events]
     if not any(c.recovers for c in components):
         yield "Nothing is repaired."
         return

@@ -49,7 +49,7 @@ def _paths(keys: tuple[str, ...] | set[str]) -> list[Key]:
 _KEYS = {
     letters("".join(path)): path
     for path in [*_paths(COMPONENT_KEYS), COMPONENT, MODE, *SETTINGS]
-    if path[0] not in ("modes", "parameters")
+    if path[0] not in ("modes", "parameters", "dormancy", "description")
 }
 _KEYS |= {word: tuple(key.split(".")) for key, own in _OTHER_NAMES.items() for word in own.split()}
 _OF_A_MODE = {letters("".join(path)): path for path in _paths(MODE_KEYS)}

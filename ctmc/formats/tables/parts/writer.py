@@ -21,7 +21,10 @@ _COLUMN_WIDTHS = (10, 50)  # the least and the most, in characters
 
 def write_parts(model: Model, ending: str) -> str | bytes:
     declared = compiled(model).written
-    with_stand_ins(compiled(model)).parts("a list of parts")
+    inside = with_stand_ins(compiled(model))
+    inside.parts("a list of parts")
+    if inside.declared.is_tree:
+        raise ModelError("a list of parts cannot hold the gates of a fault tree. Write it as TOML.")
     _refuse_the_rest(declared)
     rows = [row for name in declared.components for row in _rows(declared, name)]
     settings = {

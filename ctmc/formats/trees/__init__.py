@@ -1,0 +1,1 @@
+"""Fault trees in other tools' formats: Galileo and Open-PSA."""
