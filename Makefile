@@ -3,8 +3,9 @@ BIN := .venv/bin
 # Storm's models and their published results are not part of this repository.
 BENCHMARKS ?= $(error Name the folder of PRISM benchmarks, as in: make $@ BENCHMARKS=folder)
 PLANTS ?= $(error Name the folder of plant models, as in: make $@ PLANTS=folder)
+TREES ?= $(error Name the folder of fault trees, as in: make $@ TREES=folder)
 
-.PHONY: demo test mixing lint lowest diagrams papers conformance benchmark benchmark-plants
+.PHONY: demo test mixing lint lowest diagrams papers conformance benchmark benchmark-plants benchmark-trees
 
 demo: .venv/run.installed
 	$(BIN)/ctmc solve models/machine_repair.toml --time 1000
@@ -56,6 +57,9 @@ benchmark: .venv/benchmark.installed
 
 benchmark-plants: .venv/benchmark.installed
 	$(BIN)/python benchmarks/plants.py $(PLANTS)
+
+benchmark-trees: .venv/benchmark.installed
+	$(BIN)/python benchmarks/trees.py $(TREES)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
