@@ -271,6 +271,16 @@ class System:
         if component.backs_up is not None:
             with located("backs_up, which may name only components declared earlier"):
                 self.primaries[name] = gate_of(component.backs_up, self.copies, self.scope)
+            drawn = [
+                n
+                for n in component.backs_up.names
+                if n in self.copies and self.components[n].probability
+            ]
+            if drawn and component.switch_failure != ZERO:
+                raise ModelError(
+                    f"{quoted(min(drawn))} may have failed from the start, with no takeover that "
+                    "could fail. Leave switch_failure out, and give the switch its own event."
+                )
             for primary in sorted(self.primaries[name].names):
                 if any(mode.is_safe for mode in self.components[primary].modes):
                     raise ModelError(

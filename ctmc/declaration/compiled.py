@@ -52,11 +52,13 @@ _COUNTED_BESIDE_LUMPS = 1_000_000  # nor is one for which a lumped chain stands
 _COUNTED_STATES_OF_A_TREE = 1100  # it is solved with no chain, sooner than more are counted
 _GENERIC_SHIFT = Fraction(1, 7919)  # moves a value off whatever is special about it
 _SAME_IN_ALL_PHASES = {
-    Role.UNITS: "a number of units, spares or phases. Let it change `active`, or a threshold",
+    Role.UNITS: "a number of units, spares, phases or a gate's votes. Let it change `active`, or a "
+    "threshold of a structure",
     Role.FORM: "the form of a distribution. Let the phase change its mean",
     Role.CLOCK: "the times of a schedule, a test or a timer. Let it change a jump's probability",
     Role.INNER: "the states of a component's own model. Let the phase change only its rates",
 }
+_DRAWN_ONCE = "a fixed probability, which is drawn at the start. Let it change a rate"
 
 
 class Compiled(Converted):
@@ -307,8 +309,12 @@ class Compiled(Converted):
 
     def check_phases(self) -> None:
         for place, scope in self._phase_scopes.items():
-            for role, what in _SAME_IN_ALL_PHASES.items():
-                for name in sorted(self.dependence.having(role) & self.dependence.phased):
+            fixed = {
+                what: self.dependence.having(role) for role, what in _SAME_IN_ALL_PHASES.items()
+            }
+            fixed[_DRAWN_ONCE] = self.dependence.at_start
+            for what, names in fixed.items():
+                for name in sorted(names & self.dependence.phased):
                     if scope.fold(Name(name)) != self.scope.fold(Name(name)):
                         raise MeasureError(f"{place}: it cannot change {quoted(name)}, {what}.")
 

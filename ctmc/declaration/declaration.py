@@ -50,6 +50,7 @@ class Declaration:
     structure: Expr | None = None
     gates: dict[str, DeclaredGate] = field(default_factory=dict)
     top_event: str | None = None
+    asked_gate: str | None = None  # solved for in its place, while the whole tree runs as it did
     fail_while_down: bool = True
     down: list[Any] = field(default_factory=list)
     up: list[Any] = field(default_factory=list)

@@ -59,6 +59,7 @@ class Dependence:
         has_time = TIME not in self._variables and TIME not in self._definitions
         self.timed = self.defined_by({TIME} if has_time else set())
         self.phased = self.defined_by({n for phase, _ in declared.phases for n in phase.parameters})
+        self.at_start: set[str] = set()  # the parameters that fixed probabilities read
         self._mark_blueprint(declared.completed(Blueprint(declared.outline())))
         for crew in declared.crews.values():
             self._mark(crew.size, Role.CREW)
@@ -147,6 +148,7 @@ class Dependence:
         factors = (component.standby, component.switch_failure, component.load_sharing)
         self._mark_all([*factors, component.switch_repair, component.dormancy], Role.RATE)
         self._mark(component.probability, Role.START)
+        self.at_start |= component.probability.names if component.probability else set()
         if life := component.lifetime:
             self._mark_all([life.rate, life.factor], Role.RATE)
             # A "cold" spare has a meaning at a shape of 1 alone.

@@ -1,13 +1,15 @@
 """A model's fault tree: checked, lowered to components, and what its user should hear of it."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Collection, Iterable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from ctmc.components.trees.gates import Tree, tree_of
+from ctmc.components.trees.gates import DEPENDENCIES, Tree, tree_of
 from ctmc.components.trees.lowering import Lowered, lowered
 from ctmc.components.trees.orders import doubts_of
 from ctmc.declaration.declaration import Declaration
+from ctmc.declaration.dependence import Role
 from ctmc.errors import ModelError, listed, quoted
 
 if TYPE_CHECKING:
@@ -25,12 +27,15 @@ class Trees:
             raise ModelError("a structure and a fault tree both say when it is down. Keep one.")
         for name in d.gates.keys() & {*d.parameters, *d.variables, *d.labels}:
             raise ModelError(f"gate {quoted(name)}: something else has the same name. Rename one.")
-        return tree_of(d.gates, d.top_event, d.components)
+        return tree_of(d.gates, d.top_event, d.asked_gate, d.components)
 
     @cached_property
     def lowered(self) -> Lowered:
         d = self._model.declared
-        found = lowered(self.tree, d.components, self._model.scope)
+        found = lowered(self.tree, d.components, self._model.scope, self._phased)
+        backed = (each.backs_up.names for each in d.components.values() if each.backs_up)
+        read = {*self._model.dependence.having(~Role(0)), *(n for names in backed for n in names)}
+        self._refuse_reading(read, found)
         named = {
             *d.stopped_when_down,
             *(n for each in d.rewards.values() for n in each.transitions),
@@ -42,6 +47,40 @@ class Trees:
                 "are dropped, so no reward or stop can name it. Leave it out."
             )
         return found
+
+    @property
+    def _phased(self) -> Collection[str]:
+        return self._model.dependence.phased
+
+    def check_condition(self, text: str) -> None:
+        """For `probability`, whose argument may also be one gate, a label or a state's name."""
+        if text not in self._model.declared.gates:
+            self.check_names(re.findall(r"(?<![\w.])[^\W\d]\w*", text))
+
+    def check_names(self, names: Iterable[str]) -> None:
+        self._refuse_reading(names, self.lowered)
+
+    def _refuse_reading(self, names: Iterable[str], found: Lowered) -> None:
+        """Outside the gates, a name is a number of working units, which these do not have."""
+        dynamic = {name for cluster in found.clusters for name in cluster.events}
+        d = self._model.declared
+        for name in sorted(set(names) - d.parameters.keys() - d.variables.keys()):
+            if name in d.gates or name in found.components.keys() - d.components.keys():
+                what = "is a gate"
+            elif name in dynamic:
+                what = "lies beneath a dynamic gate"
+            elif name in self._dependents:
+                what = "can be failed by a dependency"
+            else:
+                continue
+            raise ModelError(
+                f"{quoted(name)} {what}, so only gates can read it: no condition, reward, rule, "
+                "query or backs_up. Write that as a gate, and ask for probability:GATE."
+            )
+
+    @cached_property
+    def _dependents(self) -> set[str]:
+        return {n for node in self.tree.of_kind(*DEPENDENCIES).values() for n in node.inputs[1:]}
 
     @property
     def rough_states(self) -> int:
@@ -62,9 +101,12 @@ class Trees:
 
     def _doubts(self) -> Iterator[str]:
         model, found = self._model, self.lowered
+        for cluster in found.clusters if not model.is_nudged else ():
+            yield from doubts_of(cluster, model.scope, self._phased)
         if model.declared.is_view:
             return
-        if found.unused:
+        yield from self._doubts_of_repaired_triggers()
+        if found.unused and not model.declared.asked_gate:
             yield (
                 f"the top event does not depend on {listed(found.unused)}. Make each an input of a "
                 "gate, or delete it."
@@ -75,8 +117,16 @@ class Trees:
             n for n, each in model.declared.components.items() if each.dormancy and n not in held
         ]:
             yield f"no spare gate holds {listed(idle)}, so dormancy has no effect. Leave it out."
-        for cluster in found.clusters if not model.is_nudged else ():
-            yield from doubts_of(cluster, model.scope)
+
+    def _doubts_of_repaired_triggers(self) -> Iterator[str]:
+        events = self._model.declared.components
+        for node in self.tree.of_kind("fdep").values():
+            if any(events[n].recovers for n in self.tree.beneath(node.inputs[0]) if n in events):
+                yield (
+                    f"{node.place}: its trigger is repaired, and {listed(node.inputs[1:])} then "
+                    "come back with it, with no repair of their own. To say so, join the trigger "
+                    "to each by `or`."
+                )
 
 
 def refuse_dormancy(declared: Declaration) -> None:

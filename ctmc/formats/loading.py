@@ -89,7 +89,9 @@ def adjusted(
     declared = compiled(model).written
     with located(declared.source):
         if structure is not None and declared.is_tree:
-            model.top_event(_function("trees.names:spelt")(validate.text("structure", structure)))
+            gate = _function("trees.names:spelt")(validate.text("structure", structure))
+            is_known = gate in declared.gates or gate in declared.components
+            model._edit().asked_gate = gate if is_known else structure
         elif structure is not None:
             if not declared.components:
                 raise ModelError("a structure is given, but there are no components. Leave it out.")

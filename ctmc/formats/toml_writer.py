@@ -41,7 +41,7 @@ def _content(d: Declaration) -> dict[str, Any]:
         "up": states(d.up),
         "stop_when_down": d.stopped_when_down,
         "structure": d.structure,
-        "top_event": d.top_event,
+        "top_event": d.asked_gate or d.top_event,
         "fail_while_down": None if d.fail_while_down else False,
         "transitions": [{"from": e.source, "to": e.target, **_event(e.event)} for e in d.edges],
         "parameters": d.parameters,

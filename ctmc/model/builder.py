@@ -146,7 +146,8 @@ class Builder:
 
     def top_event(self, name: str) -> Self:
         """Name the gate whose failure is the system's, if there are several that no other reads."""
-        self._edit("components").top_event = validate.text("top_event", name)
+        declared = self._edit("components")
+        declared.top_event, declared.asked_gate = validate.text("top_event", name), None
         return self
 
     def mark_down(self, *states: Hashable) -> Self:

@@ -79,6 +79,8 @@ class Meanings:
             self._known[name] = ModelError(
                 f"the value given for {name} uses {name}. Give a number."
             )
+        if own is None and self._model.declared.is_tree:
+            self._model.trees.check_names([name])
         models = self._formulas.get(name, Name(name))
         if own is None or (own.value is None and name in self._model.scope.definitions):
             if name in self._formulas or name in self._plain:

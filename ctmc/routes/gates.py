@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ctmc.effort import using
 from ctmc.errors import MeasureError
 from ctmc.measures.catalogue import question
 from ctmc.measures.estimate import Estimate
@@ -25,9 +26,10 @@ def offer(request: Request) -> Offer[Estimate] | None:
                 "`down`. Write it as a condition on the components."
             )
         view = replace(
-            declared, top_event=gate, down=[], up=[], labels={}, rewards={}, is_view=True
+            declared, asked_gate=gate, down=[], up=[], labels={}, rewards={}, is_view=True
         )
         own = kept(model, (NAME, gate), lambda: model.viewed(view))
-        return planner.answer(own, question("unavailability", asked.times))
+        with using(request.effort):
+            return planner.answer(own, question("unavailability", asked.times))
 
     return Offer(NAME, costs.OF_A_VIEW, run)

@@ -115,7 +115,7 @@ def _additions(system: System, criterion: Criterion, question: Question) -> int:
 def _cost(system: System, varies: bool) -> float:
     lifetimes = [each.lifetime for each in system.components.values() if each.lifetime]
     has_no_chain = any(life.spare == "cold_new" and system.ages(life) for life in lifetimes)
-    if has_no_chain:
+    if has_no_chain or all(each.probability for each in system.components.values()):
         return 0.0
     chains = [
         names

@@ -26,7 +26,7 @@ from ctmc.solvers import TOLERANCE
 
 class Route(NamedTuple):
     file: str
-    method: str  # what a user names to insist on it
+    method: str | None  # what a user names to insist on it; None if it hands on to any
     needs_components: bool = False  # then other models do not pay for importing it
 
 
@@ -37,7 +37,7 @@ ROUTES = (
     Route("part_readings", "exact", needs_components=True),
     Route("series_groups", "exact", needs_components=True),
     Route("fixed_repairs", "exact", needs_components=True),
-    Route("gates", "exact", needs_components=True),
+    Route("gates", None, needs_components=True),
     Route("batch", "exact"),
     Route("bounds", "bounds"),
     Route("simulation", "simulation"),
@@ -52,7 +52,8 @@ def offers(request: Request) -> list[Offer[Estimate]]:
     routes = (
         import_module(f"ctmc.routes.{route.file}")
         for route in ROUTES
-        if method in (None, route.method) and has_components >= route.needs_components
+        if (method in (None, route.method) or route.method is None)
+        and has_components >= route.needs_components
     )
     return [offer for route in routes if (offer := route.offer(request)) is not None]
 
@@ -61,6 +62,8 @@ def answer(model: Compiled, question: Question, points: Points | None = None) ->
     """By the cheapest route. With `points`, raises `Declined` if none takes them all at once."""
     if question.needs is Needs.ANOTHER and points is None:
         return safety.derived(model, question, answer(*safety.basis(model, question)))
+    if question.name == "probability" and model.declared.is_tree:
+        model.trees.check_condition(question.argument)
     request = Request(model, question, points)
     effort, times = request.effort, None if question.times is None else question.times.tobytes()
     # An approximate answer is given again, unless there is now more time for it.

@@ -138,6 +138,16 @@ def _likeliest(
             chances[place] = chance(each)
             report(place)
     places = np.argsort(-chances, kind="stable")[:limit]
+    if (
+        any(
+            not chances[k] and all(chance({leaf: n}) for leaf, n in candidates[k].items())
+            for k in places
+        )
+        and is_product
+    ):
+        inside.warn(
+            "some cut sets are too unlikely for a double, and their probability is given as 0."
+        )
     return [candidates[place] for place in places], chances[places]
 
 

@@ -62,6 +62,13 @@ def formula(
         name, _, argument = (part.strip() for part in measure.partition(":"))
         if name not in (known := (*_MEANS, *_SURVIVALS, *_CONSTANTS, *_STATEMENTS)):
             raise MeasureError(unknown("measure with a formula", name, known))
+        if name == "probability" and inside.declared.is_tree:
+            if argument in inside.declared.gates:
+                raise MeasureError(
+                    "a gate has a formula only as the top event. Name it by --structure, and ask "
+                    "for the unavailability."
+                )
+            inside.trees.check_condition(argument)
         if bool(argument) != (name in ("reward", "probability")):
             raise MeasureError(
                 "only reward:NAME and probability:CONDITION have a colon, and they must."

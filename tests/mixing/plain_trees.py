@@ -43,6 +43,13 @@ class Tree:
         gates = [node for node in self.nodes.values() if node.kind not in CONSTRAINTS]
         read = {name for node in gates for name in node.inputs}
         self.roots = [name for name in (*self.nodes, *self.events) if name not in read]
+        spares = (name for node in gates if node.kind == "spare" for name in node.inputs[1:])
+        self.spares = set().union(*map(self._beneath, spares))
+        self.inside = self.spares | self._beneath(content.get("top_event"))
+
+    def _beneath(self, name):
+        inputs = self.nodes[name].inputs if name in self.nodes else ()
+        return {name}.union(*map(self._beneath, inputs))
 
     def _add(self, name, formula):
         def named(part, place):
@@ -135,12 +142,15 @@ class Tree:
         return memory._replace(uses=frozenset(uses.items()), failed=memory.failed | {gate})
 
     def _woken(self, memory):
+        """What has been in use stays so. A gate outside the system's tree wakes no spare."""
         uses, awake, pending = dict(memory.uses), set(), [*self.roots, *memory.awake]
         while pending:
             awake.add(name := pending.pop())
             kind, inputs, _ = self.nodes.get(name, Node("event", ()))
             if kind == "spare":
                 inputs = [inputs[uses[name]]] if name in uses else []
+            elif name not in self.inside:
+                inputs = [each for each in inputs if each not in self.spares]
             pending += (each for each in inputs if each not in awake and kind not in CONSTRAINTS)
         return memory._replace(awake=frozenset(awake))
 
@@ -157,15 +167,11 @@ class Tree:
                         yield end, (own, *draws)
                 return
             due += (each for each in dependents if drawn.get(name, True))
-        if due := sorted((name for name in due if name not in memory.failed), key=self._rank):
+        if due := [name for name in self.order or due if name in due and name not in memory.failed]:
             after = self._gates_follow(memory._replace(failed=memory.failed | {due[0]}), values)
             yield from self._dependents_follow(after, values)
         else:
             yield memory, ()
-
-    def _rank(self, event):
-        written = (n for g in self.nodes.values() if g.kind[1:] == "dep" for n in g.inputs[1:])
-        return (self.order or list(written)).index(event)
 
 
 def _is_out_of_order(failed):

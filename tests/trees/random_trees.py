@@ -75,5 +75,8 @@ def dynamic_tree(seed):
         inputs = choices.sample(sorted(events), choices.randint(2, 3))
         if choices.random() < 0.3:
             inputs = list(dict.fromkeys([choices.choice(elements), *inputs]))
+        if choices.random() < 0.2:  # a gate that only this one reads
+            gates[f"h{k}"] = formula(choices.choice(STATIC), choices.sample(elements, 2), choices)
+            inputs = [f"h{k}", *(name for name in inputs if name in events)]
         gates[f"c{k}"] = formula(kind, inputs, choices)
     return {"top_event": top, "components": events, "gates": gates}

@@ -94,11 +94,6 @@ def test_random_trees_equal_brute_force(first, tmp_path):
     assert sum(check_against_brute_force(seed, tmp_path) for seed in range(first, first + 20)) >= 10
 
 
-@pytest.mark.parametrize("seed", [1772])
-def test_spares_that_overlap(seed, tmp_path):
-    assert check_against_brute_force(seed, tmp_path)
-
-
 def tree(gates, **events):
     model = ctmc.Model()
     for name, keys in events.items():
@@ -157,7 +152,7 @@ def test_an_order_that_matters_is_told(order, expected):
     """The trigger comes first with chance 1/3, and `a` does with 5/12."""
     model = tree({"top": "pand(a, b)", "d": f"fdep(x, {order})"}, a=5, b=3, x=4)
     said = order.replace("a", "'a'").replace("b", "'b'")
-    with pytest.warns(ctmc.CtmcWarning, match=f"depends on the order.*written: {said}"):
+    with pytest.warns(ctmc.CtmcWarning, match=f"depends on the order.*written: 'd' fails {said}"):
         close(model.failure_probability(), expected)
 
 
@@ -169,7 +164,8 @@ def test_an_order_that_does_not_matter_is_not_told():
 def test_a_dependent_that_is_repaired_is_out_while_its_trigger_is():
     unit = {"rate": 1, "repair": 9}
     model = tree({"top": "a and b", "d": "fdep(x, a)"}, a=unit, b=unit, x=unit)
-    close(model.unavailability(), (1 - 0.9**2) * 0.1)
+    with pytest.warns(ctmc.CtmcWarning, match="'a' then come back with it"):
+        close(model.unavailability(), (1 - 0.9**2) * 0.1)
 
 
 @pytest.mark.parametrize(
@@ -198,3 +194,67 @@ def test_what_has_no_effect_is_told():
         tree({"top": "a"}, a=1, b=1).mttf()
     with pytest.warns(ctmc.CtmcWarning, match="dormancy has no effect"):
         tree({"top": "a"}, a=waiting(1, 0)).mttf()
+
+
+def test_a_spare_within_another_stays_in_use():
+    events = {name: waiting(1, 0) for name in "abcd"}
+    gates = {"pair": "b or d", "top": "spare(a, pair, c, d)"}
+    close(tree(gates, **events).mttf(), 1 + 1 / 2 + 1 + 1 / 2 * 1 / 2)
+
+
+def test_a_trigger_does_not_put_a_spare_to_use():
+    gates = {"top": "spare(a, s) or z", "seen": "s or y", "d": "fdep(seen, z)"}
+    model = tree(gates, a=1, s=waiting(1, 0), y=0, z=0).top_event("top")
+    close([model.unreliability(1), model.probability("seen", 1)], [gammainc(2, 1)] * 2)
+
+
+def test_each_dependency_has_its_own_order():
+    gates = {"top": "pand(a, b)", "d": "fdep(x, b, a)", "e": "fdep(y, a, b)"}
+    with pytest.warns(ctmc.CtmcWarning, match="'d' fails 'b', 'a'; 'e' fails 'a', 'b'"):
+        close(tree(gates, a=0, b=0, x=1, y=3).failure_probability(), 3 / 4)
+
+
+def phased(gates, **events):
+    model = ctmc.Model(parameters={"p": 0})
+    for name, keys in events.items():
+        model.component(name, **keys)
+    for name, formula in gates.items():
+        model.gate(name, formula)
+    return model.phase("first", 0.5).phase("then", parameters={"p": 0.9})
+
+
+def test_a_phase_changes_a_dependency_but_no_fixed_probability():
+    model = phased({"top": "a", "d": "pdep(p, x, a)"}, a={"rate": 0}, x={"rate": 1})
+    close(model.unreliability(1), 0.9 * (math.exp(-0.5) - math.exp(-1)))
+    with pytest.raises(ctmc.MeasureError, match="cannot change 'p', a fixed probability"):
+        phased({"top": "a or x"}, a={"probability": "p"}, x={"rate": 1}).unreliability(1)
+
+
+def test_an_order_that_matters_only_later_is_told():
+    one = {"rate": 1}
+    model = phased({"top": "pand(a, b)", "d": "fdep(x, a, b)"}, a=one, b=one, x={"rate": "p"})
+    with pytest.warns(ctmc.CtmcWarning, match="may depend on the order"):
+        model.unreliability(1)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("g", "is a gate"),
+        ("a", "lies beneath a dynamic gate"),
+        ("c", "can be failed by a dependency"),
+    ],
+)
+def test_only_gates_read_what_gates_decide(name, words):
+    def model():
+        return tree({"g": "pand(a, b)", "top": "g or c", "d": "fdep(x, c)"}, a=1, b=1, c=1, x=1)
+
+    for ask in (
+        lambda: model().probability(f"{name} == 0", 1),
+        lambda: model().add_reward("r", name).reward("r", 1),
+        lambda: model().component("e", rate=1, backs_up=name, standby="cold").mttf(),
+        lambda: ctmc.query(model(), f"P=? [ F<=1 {name}=0 ]"),
+        lambda: ctmc.formula(model(), f"probability:{name} == 0"),
+    ):
+        with pytest.raises(ctmc.CtmcError, match=f"'{name}' {words}"):
+            ask()

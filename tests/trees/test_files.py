@@ -54,6 +54,11 @@ def test_galileo_lives(write):
         close(dft(write, "T mean=0.5 stddev=2").unreliability(1), ndtr(-0.25))
 
 
+@pytest.mark.parametrize("kind", ["pand", "pand<=", "pand-incl"])
+def test_the_spellings_of_pand(write, kind):
+    close(dft(write, f'T {kind} "A" B', "A lambda=1", "B lambda=3").failure_probability(), 0.25)
+
+
 def test_triads_that_share_their_networks(write):
     """The fault-tolerant parallel processor. Given when the networks fail, its triads are
     independent. Here only the spares' network can, so one integral is left."""
@@ -229,6 +234,11 @@ def test_events_with_no_values_have_cut_sets(write, cli, tmp_path):
         (events("a"), '<include file="data.xml"/>', "line 3: <include> is not supported"),
         (events("a"), defined(a=floats(1.5)), "'a'.*1.5"),
         (events("a"), defined(a=f"<sqrt>{TIME}</sqrt>"), "line 3: .*mission time"),
+        (
+            events("a"),
+            f'<define-CCF-group name="g" model="phi-factor"><members>{events("ab")}</members><distribution>{floats(0.1)}</distribution><factors><factor>{floats(1)}</factor><factor>{floats(0.5)}</factor></factors></define-CCF-group>',
+            "sum to 1.5",
+        ),
         (events("a"), THREE + THREE, "defined on line 3 too"),
     ],
 )

@@ -181,3 +181,32 @@ def test_a_large_diagram_is_first_cut_to_the_order(kinds, tmp_path, monkeypatch)
         model, table = loaded(content := static_tree(seed, kinds), tmp_path), Table(content)
         expected = [", ".join(sorted(s)) or "(no failure)" for s in table.minimal if len(s) <= 2]
         assert sorted(ctmc.cut_sets(model, max_order=2)["cut_set"]) == sorted(expected)
+
+
+@pytest.mark.parametrize("method", ["bounds", "simulation"])
+def test_a_gate_by_an_approximate_method(method):
+    model = (
+        ctmc.Model().component("a", rate=1, repair=99, count=2).component("b", rate=1, repair=99)
+    )
+    model.gate("both", "at_least(2, a)").gate("top", "both or b")
+    close(model.probability("both", method=method, tolerance=0.02), 1e-4, 0.06)
+
+
+def test_beyond_the_range_of_a_double():
+    model = ctmc.Model().component("a", probability=1e-200).component("b", probability=1e-190)
+    model.gate("top", "a and b")
+    with pytest.raises(ctmc.RangeError) as caught:
+        model.unavailability()
+    close(caught.value.log10, -390)
+    with preferring("whole chain"), pytest.raises(ctmc.RangeError) as caught:
+        model.with_parameters().unavailability(1)
+    assert caught.value.log10 is None
+    with pytest.warns(ctmc.CtmcWarning, match="too unlikely for a double"):
+        ctmc.cut_sets(model)
+
+
+def test_a_takeover_at_the_start_cannot_fail():
+    model = ctmc.Model().component("a", probability=0.1)
+    model.component("b", rate=1, backs_up="a", standby=0, switch_failure=0.5).gate("top", "a and b")
+    with pytest.raises(ctmc.ModelError, match="'a' may have failed from the start"):
+        model.unavailability(1)

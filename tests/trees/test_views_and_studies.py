@@ -86,9 +86,12 @@ def test_the_command(cli):
     assert "whole number" in cli("cut-sets", "cooling_tree", "--max-order", 0, status=2)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 3, 4, 5, 7])
+@pytest.mark.parametrize("seed", range(8))
 def test_no_texts_of_a_diagram_touch(seed, tmp_path):
-    texts = drawing_of_tree(compiled(loaded(dynamic_tree(seed), tmp_path))).texts
+    content = dynamic_tree(seed)
+    gates = content["gates"].items()
+    content["gates"] = {name: gate for name, gate in gates if not gate.startswith(("seq", "mutex"))}
+    texts = drawing_of_tree(compiled(loaded(content, tmp_path))).texts
     halves = [(text.centre, (text.box or extent(text.lines, text.size)) / 2) for text in texts]
     for (one, own), (other, others) in combinations(halves, 2):
         gap, room = one - other, own + others

@@ -4,7 +4,7 @@ A cluster holds dynamic gates that share something, and all beneath them. The re
 static, and reads only the cluster's outputs, of which it may have several.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from ctmc.components.specification import Component
@@ -34,14 +34,15 @@ class Split:
     unused: list[str]
 
 
-def split(declared: Tree, events: Mapping[str, Component]) -> Split:
+def split(declared: Tree, events: Mapping[str, Component], phased: Collection[str]) -> Split:
+    """`phased` are the parameters that change from phase to phase."""
     if not declared.of_kind(*DYNAMIC, *DEPENDENCIES):
         used = declared.beneath(declared.top)
         return Split(_within(declared, used), [], {}, _unused(declared, events, used))
     awake = _always_awake(declared)
     used = closure([declared.top], lambda name: _influences(declared, awake, name))
     tree = _with_plain_spares(_within(declared, used), events, awake)
-    groups = _dynamic_groups(tree, events)
+    groups = _dynamic_groups(tree, events, phased)
     static, chances = _with_static_dependencies(tree, set().union(*groups), events)
     nodes = _absorbing(static, groups, events)
     inside = set().union(*groups)
@@ -73,15 +74,18 @@ def _unused(tree: Tree, events: Mapping[str, Component], used: set[str]) -> list
 
 
 def _always_awake(tree: Tree) -> set[str]:
-    """What nothing reads is in use. So is all beneath it, but for the spares of spare gates."""
-    roots = [name for name in tree.order if not tree.parents[name]]
+    """What nothing reads is in use. So is all beneath it, but for the spares of spare gates. A
+    gate outside the system's own tree, such as a trigger, only looks at a spare."""
+    roots = {name for name in tree.order if not tree.parents[name]}
+    own = roots & closure([tree.whole], lambda name: tree.parents.get(name, ()))
+    spares = tree.beneath(*(n for gate in tree.of_kind("spare").values() for n in gate.inputs[1:]))
 
     def in_use(name: str) -> tuple[str, ...]:
         if tree.kind(name) in CONSTRAINTS:
             return ()
         return tree.inputs(name)[: 1 if tree.kind(name) == "spare" else None]
 
-    return closure(roots, in_use)
+    return closure(own, in_use) | closure(roots - own, lambda name: {*in_use(name)} - spares)
 
 
 def _influences(tree: Tree, awake: set[str], name: str) -> Iterator[str]:
@@ -105,7 +109,9 @@ def _with_plain_spares(tree: Tree, events: Mapping[str, Component], awake: set[s
     return Tree(tree.nodes | plain, tree.top) if plain else tree
 
 
-def _dynamic_groups(tree: Tree, events: Mapping[str, Component]) -> list[set[str]]:
+def _dynamic_groups(
+    tree: Tree, events: Mapping[str, Component], phased: Collection[str]
+) -> list[set[str]]:
     def causes(name: str) -> tuple[str, ...]:
         inputs = tree.inputs(name)[: 1 if tree.kind(name) in DEPENDENCIES else None]
         return (*inputs, *tree.constraints[name])
@@ -115,7 +121,7 @@ def _dynamic_groups(tree: Tree, events: Mapping[str, Component]) -> list[set[str
             return node.kind in DYNAMIC
         behind = closure(node.inputs[:1], causes)
         is_drawn_again = node.kind == "pdep" and any(events[n].recovers for n in behind & {*events})
-        return name in behind or is_drawn_again
+        return name in behind or is_drawn_again or not node.amount.names.isdisjoint(phased)
 
     def held(name: str) -> tuple[str, ...]:
         return (*tree.inputs(name), *tree.constraints[name])

@@ -123,7 +123,9 @@ def _rising(diagram: Diagram, is_coherent: bool, most_order: int | None) -> Laye
     def derive(function: Any) -> list[Any]:
         if most_order and is_cut:
             function &= _at_most(most_order, function.manager, diagram.size)
-        return [function if is_coherent else upward_closure(function, diagram.size)]
+        return [
+            function if is_coherent else upward_closure(function.manager, diagram.size)(function)
+        ]
 
     return diagram.derived(derive)
 

@@ -65,16 +65,16 @@ class Diagram:
                 report(racers[0].done)
 
 
-def upward_closure(function: Any, size: int) -> Any:
-    """True wherever some of the failures make `function` true; in the twin variables."""
+def upward_closure(manager: Any, size: int) -> Callable[[Any], Any]:
+    """From a function, to one that is true wherever some of the failures make that true. It is in
+    the twin variables."""
     from oxidd.util import BooleanOperator
 
-    manager = function.manager
     below = variables = manager.true()
     for level in reversed(range(size)):
         own, twin = manager.var(SPACING * level), manager.var(SPACING * level + 1)
         below, variables = own.imp(twin) & below, own & variables
-    return function.apply_exists(BooleanOperator.AND, below, variables)
+    return lambda function: function.apply_exists(BooleanOperator.AND, below, variables)
 
 
 def involvements(diagram: Diagram, levels: Sequence[int]) -> Layers | None:
@@ -82,12 +82,12 @@ def involvements(diagram: Diagram, levels: Sequence[int]) -> Layers | None:
     Those are the states at or above one in which it decides. None if they take too many nodes."""
 
     def derive(function: Any) -> list[Any]:
-        found = []
+        found, closed = [], upward_closure(function.manager, diagram.size)
         with task("Following cut sets", len(levels)) as report:
             for level in levels:
                 own = function.manager.var(SPACING * level)
                 decides = function & own & ~(function & ~own).exists(own)
-                found.append(upward_closure(decides, diagram.size))
+                found.append(closed(decides))
                 report(len(found))
                 if function.manager.approx_num_inner_nodes() > _MOST_INVOLVED:
                     raise too_tangled()

@@ -1,6 +1,7 @@
 """The variables and rules of a cluster of dynamic gates."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from copy import copy
 from functools import cache, cached_property
 from itertools import combinations, pairwise, product
 
@@ -28,6 +29,13 @@ class Dynamics:
         self.relations, self.outputs = Relations(cluster, components), cluster.outputs
         self.events, self._tree, self._scope = self.relations.events, cluster.tree, scope
         self._check()
+        self._valued: Callable[[Expr], Expr] = lambda amount: amount
+
+    def with_amounts(self, valued: Callable[[Expr], Expr]) -> "Dynamics":
+        """The same, with what `valued` gives in place of each rate, dormancy and probability."""
+        other = copy(self)
+        other._valued = valued
+        return other
 
     def working(self, output: str) -> Expr:
         return apply("!=", p.status(output), p.FAILED)
@@ -58,7 +66,13 @@ class Dynamics:
         for name in (*self.events, *r.gates):
             highest = p.SAFE if name in r.may_be_safe else p.FAILED
             chance = self.events[name].probability if name in self.events else None
-            yield Variable(p.status(name).name, p.DROPPED, highest, p.OPEN, chance)
+            yield Variable(
+                p.status(name).name,
+                p.DROPPED,
+                highest,
+                p.OPEN,
+                self._valued(chance) if chance else None,
+            )
         counts = [(p.stage(name), stages - 1) for name, stages in self._stages.items()]
         counts += [(p.uses(name), len(g.inputs)) for name, g in tree.of_kind("spare").items()]
         counts += [(p.started(name), 1) for name in r.sleepers]
@@ -67,7 +81,7 @@ class Dynamics:
             is_first = any(tree.inputs(gate)[0] == name for gate in r.holders(name))
             yield Variable(p.taken(name).name, ZERO, ONE, number(is_first))
         for name, node in tree.of_kind("pdep").items():
-            chance = node.amount if "" in r.causes[name] else None
+            chance = self._valued(node.amount) if "" in r.causes[name] else None
             yield Variable(p.acts(name).name, ZERO, ONE, ZERO, chance)
 
     def _write_life(
@@ -76,19 +90,22 @@ class Dynamics:
         component, guard = self.events[name], p.all_of(guard, *self._restraints(propagation, name))
         steps: list[tuple[Expr, Expr, Expr]] = []  # where, and the rates to go on and to fail
         if component.lifetime:
-            steps.append((guard, ZERO, hazard_of(component.lifetime, self._scope)))
+            steps.append((guard, ZERO, self._valued(hazard_of(component.lifetime, self._scope))))
         else:
             life = component.modes[0].life
             phases = coxian(life, self._scope)
             for place, ways in enumerate(zip(phases.advance, phases.finish, strict=True)):
                 here = p.is_(p.stage(name), place) if name in self._stages else ONE
                 onward, ending = (
-                    template("k * r", k=Number(k), r=life.rate) if k else ZERO for k in ways
+                    template("k * r", k=Number(k), r=self._valued(life.rate)) if k else ZERO
+                    for k in ways
                 )
                 steps.append((p.all_of(guard, here), onward, ending))
         pace: Expr = ONE
         if self.relations.waits(name):
-            pace = apply("if", propagation.is_in_use(name), ONE, component.dormancy or ZERO)
+            pace = apply(
+                "if", propagation.is_in_use(name), ONE, self._valued(component.dormancy or ZERO)
+            )
         for where, onward, ending in steps:
             if onward != ZERO:
                 older = Change().add(p.stage(name).name, 1)
@@ -108,10 +125,11 @@ class Dynamics:
                 f"the failure of {quoted(event)} can trigger over {MAX_DRAWS} pdep gates that lie "
                 "beneath dynamic gates. Join some, or make them fdep."
             )
+        amounts = {name: self._valued(node.amount) for name, node in gates.items()}
         for ways in product((ONE, ZERO), repeat=len(gates)):
             drawn = dict(zip(gates, ways, strict=True))
             chances = (
-                gates[name].amount if way == ONE else apply("-", ONE, gates[name].amount)
+                amounts[name] if way == ONE else apply("-", ONE, amounts[name])
                 for name, way in drawn.items()
             )
             yield apply("*", *chances), {p.acts(name).name: way for name, way in drawn.items()}
@@ -147,7 +165,7 @@ class Dynamics:
 
     def _check(self) -> None:
         tree, r = self._tree, self.relations
-        gate = next(iter(tree.of_kind(*DYNAMIC) or tree.nodes))
+        gate = next(iter(tree.of_kind(*DYNAMIC) or tree.of_kind("pdep") or tree.of_kind("fdep")))
         with located(tree.nodes[gate].place):
             if len(tree.order) > MAX_MEMBERS:
                 raise LimitError(
@@ -172,8 +190,9 @@ class Dynamics:
         name, r = component.name, self.relations
         for key in sorted(component.keys.keys() - {*_PLAIN_KEYS, *_OTHER_KEYS}):
             raise ModelError(
-                f"it has {key}, and dynamic gates take only events that fail once and are never "
-                "repaired. For repaired spares, use `active` or `backs_up` with `standby`."
+                f"it has {key}, and where the order or the time of failures matters, events fail "
+                "once and are never repaired. For repaired spares, use `active` or `backs_up` "
+                "with `standby`."
             )
         if self._scope.whole(component.count) != 1:
             raise ModelError("it has a count, and dynamic gates tell units apart. Name each one.")

@@ -48,10 +48,11 @@ class Node:
 
 class Tree:
     """Events are the names that are not among the `nodes`. An operator within a formula is named
-    after its gate, with a number after a dot."""
+    after its gate, with a number after a dot. `whole` is the system's top event, where `top` is
+    only the gate that is asked about."""
 
-    def __init__(self, nodes: dict[str, Node], top: str) -> None:
-        self.nodes, self.top = nodes, top
+    def __init__(self, nodes: dict[str, Node], top: str, whole: str | None = None) -> None:
+        self.nodes, self.top, self.whole = nodes, top, whole or top
 
     def inputs(self, name: str) -> tuple[str, ...]:
         return self.nodes[name].inputs if name in self.nodes else ()
@@ -107,7 +108,9 @@ def closure(starts: Collection[str], neighbours: Callable[[str], Iterable[str]])
     return found
 
 
-def tree_of(gates: Mapping[str, DeclaredGate], top: str | None, events: Collection[str]) -> Tree:
+def tree_of(
+    gates: Mapping[str, DeclaredGate], top: str | None, asked: str | None, events: Collection[str]
+) -> Tree:
     """With no `top`, it is the one gate that no other reads."""
     if len(gates) + len(events) > MAX_ELEMENTS:
         raise LimitError(f"the tree is past the limit of {MAX_ELEMENTS:,} gates and events.")
@@ -120,7 +123,10 @@ def tree_of(gates: Mapping[str, DeclaredGate], top: str | None, events: Collecti
     for node in nodes.values():
         with located(node.place):
             _check(node, nodes, events)
-    top = top or _only_root(nodes)
+    roots = _roots(nodes)
+    whole = top or (roots[0] if len(roots) == 1 else None)
+    if not (top := asked or whole):
+        raise _no_top_event(nodes, roots)
     if top not in nodes and top not in events:
         raise ModelError(f"the top event: {unknown('gate', top, [*gates, *events])}")
     if top in nodes and nodes[top].kind in CONSTRAINTS:
@@ -128,7 +134,7 @@ def tree_of(gates: Mapping[str, DeclaredGate], top: str | None, events: Collecti
             f"{nodes[top].place}: {nodes[top].kind} never fails, so it cannot be the top event. "
             "Name a gate."
         )
-    tree = Tree(nodes, top)
+    tree = Tree(nodes, top, whole)
     tree.order  # noqa: B018 - it finds a cycle
     return tree
 
@@ -180,14 +186,15 @@ def _check(node: Node, nodes: Mapping[str, Node], events: Collection[str]) -> No
         )
 
 
-def _only_root(nodes: Mapping[str, Node]) -> str:
+def _roots(nodes: Mapping[str, Node]) -> list[str]:
     read = {name for node in nodes.values() for name in node.inputs}
     gates = (name for name, node in nodes.items() if node.inputs and node.kind not in CONSTRAINTS)
-    roots = [name for name in gates if name not in read]
-    if len(roots) == 1:
-        return roots[0]
+    return [name for name in gates if name not in read]
+
+
+def _no_top_event(nodes: Mapping[str, Node], roots: list[str]) -> ModelError:
     Tree(dict(nodes), next(iter(nodes))).order  # noqa: B018 - a cycle is the likelier mistake
     found = f"Nothing reads the gates {listed(roots)}" if roots else "Every gate is read by another"
-    raise ModelError(
+    return ModelError(
         f"the top event is not plain. {found}. Name one as top_event, or by --structure."
     )

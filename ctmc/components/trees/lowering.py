@@ -1,6 +1,6 @@
 """A fault tree as components, a structure, and the clusters that stand behind some components."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import reduce
 
@@ -9,7 +9,7 @@ from ctmc.components.structure import Gate, Leaf, simplified
 from ctmc.components.trees.clusters import split
 from ctmc.components.trees.dynamics import Dynamics
 from ctmc.components.trees.gates import DEPENDENCIES, Node, Tree
-from ctmc.errors import ModelError, located, quoted
+from ctmc.errors import ModelError, listed, located, quoted
 from ctmc.expressions import ONE, Scope, to_float
 
 
@@ -21,7 +21,9 @@ class Lowered:
     unused: list[str]
 
 
-def lowered(tree: Tree, events: Mapping[str, Component], scope: Scope) -> Lowered:
+def lowered(
+    tree: Tree, events: Mapping[str, Component], scope: Scope, phased: Collection[str]
+) -> Lowered:
     """An event that the top does not depend on stays only if it may bear on others."""
     copies = {}
     for name, component in events.items():
@@ -30,15 +32,10 @@ def lowered(tree: Tree, events: Mapping[str, Component], scope: Scope) -> Lowere
     for node in tree.nodes.values():
         with located(node.place):
             _check(node, copies, scope)
-    parts = split(tree, events)
+    parts = split(tree, events, phased)
     clusters = [Dynamics(cluster, events, scope) for cluster in parts.clusters]
     left_out = {name for cluster in clusters for name in cluster.events}
     backed = {name for each in events.values() if each.backs_up for name in each.backs_up.names}
-    for name in sorted(backed & left_out):
-        raise ModelError(
-            f"{quoted(name)} lies beneath a dynamic gate, and another component backs it up. Say "
-            "that by a spare gate."
-        )
     left_out |= {n for n in parts.unused if n in events and not _is_tied(events[n])} - backed
     components = {name: each for name, each in events.items() if name not in left_out}
     for name in (name for cluster in clusters for name in cluster.outputs):
@@ -55,11 +52,18 @@ def _is_tied(component: Component) -> bool:
 
 def _check(node: Node, copies: Mapping[str, int], scope: Scope) -> None:
     counted = [name for name in node.inputs if copies.get(name, 1) > 1]
+    if node.kind in DEPENDENCIES and (units := [n for n in counted if n in node.inputs[1:]]):
+        raise ModelError(
+            f"{quoted(units[0])} has a count, and a dependent is a single event. Name each unit, "
+            "or join the trigger to their gate by `or`."
+        )
     if counted and node.kind in ("not", "xor", *DEPENDENCIES):
         raise ModelError(
             f"{quoted(counted[0])} has a count, and {node.kind} takes single events. Say by "
             "at_least how many of its units are meant."
         )
+    if others := scope.fold(node.amount).names:
+        raise ModelError(f"its number may use only parameters, and not {listed(sorted(others))}.")
     if node.kind == "pdep" and not 0 <= (chance := scope.exact(node.amount)) <= 1:
         raise ModelError(f"its probability is {to_float(chance):g}. Give one from 0 to 1.")
     if node.kind == "at_least":

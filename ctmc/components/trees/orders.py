@@ -1,6 +1,7 @@
 """Whether the order of failures that happen together changes what a cluster does."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from fractions import Fraction
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -11,14 +12,14 @@ from ctmc.chain.exploration.program import limited_to
 from ctmc.chain.space import SpaceCache
 from ctmc.components.rule_set import RuleSet
 from ctmc.components.trees.dynamics import FORCED, Dynamics
-from ctmc.errors import LimitError, listed
-from ctmc.expressions import Scope
+from ctmc.errors import LimitError, listed, quoted
+from ctmc.expressions import ONE, ZERO, Expr, Number, Scope
 from ctmc.solvers import TOLERANCE, reachable
 
 _MOST_STATES = 300_000  # a second or so
 
 
-def doubts_of(dynamics: Dynamics, scope: Scope) -> Iterator[str]:
+def doubts_of(dynamics: Dynamics, scope: Scope, phased: Collection[str]) -> Iterator[str]:
     relations = dynamics.relations
     for gates in relations.contests:
         yield (
@@ -27,14 +28,30 @@ def doubts_of(dynamics: Dynamics, scope: Scope) -> Iterator[str]:
         )
     if not relations.conflicting:
         return
+    stand_ins: dict[Expr, Expr] = {}
+
+    def general(amount: Expr) -> Expr:
+        """A value that varies, or that a study may move off 0 or 1, must not hide a choice."""
+        value = scope.fold(amount)
+        is_steady = not value.names and amount.names.isdisjoint(phased)
+        if is_steady and (not amount.names or value not in (ZERO, ONE)):
+            return value
+        return stand_ins.setdefault(amount, Number(Fraction(3, 7 + len(stand_ins))))
+
     try:
-        events, verb = _telling(dynamics, scope), "depends"
+        events = _telling(dynamics.with_amounts(general), scope)
+        verb = "may depend" if stand_ins else "depends"
     except LimitError:
         events, verb = relations.conflicting, "may depend"
+    lists = (
+        f"{quoted(name.partition('.')[0])} fails {listed(own)}"
+        for name, node in relations.dependencies.items()
+        if (own := [each for each in node.inputs[1:] if each in events])
+    )
     if events:
         yield (
             f"the answer {verb} on the order in which events fail after their trigger. They are "
-            f"taken to fail in the order written: {listed(events)}. List them as they would fail."
+            f"taken in the order written: {'; '.join(lists)}. List them as they would fail."
         )
 
 

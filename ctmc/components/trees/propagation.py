@@ -127,9 +127,12 @@ class Propagation:
         return any_of(*through, started(name) if self._r.holders(name) else ZERO)
 
     def is_due(self, event: str) -> Expr:
-        nodes = {name: self._r.dependencies.get(name) for name in self._tree.constraints[event]}
-        triggers = (n if g.kind == "pdep" else g.inputs[0] for n, g in nodes.items() if g)
-        return all_of(is_open(event), any_of(*map(has_failed, triggers)))
+        own = (name for name in self._tree.constraints[event] if name in self._r.dependencies)
+        return all_of(is_open(event), any_of(*map(self._acts, own)))
+
+    def _acts(self, dependency: str) -> Expr:
+        node = self._r.dependencies[dependency]
+        return has_failed(dependency if node.kind == "pdep" else node.inputs[0])
 
     @cached_property
     def is_waiting(self) -> Expr:
@@ -278,12 +281,17 @@ class Propagation:
         return list(dict.fromkeys(names))
 
     def _forced(self) -> Iterator[tuple[Name, Expr]]:
-        conflicting = self._r.conflicting
-        for event in self._r.dependents:
-            is_due = self.is_due(event)
-            if event in conflicting:
-                sooner = map(self.is_due, conflicting[: conflicting.index(event)])
-                is_due = ZERO if self._in_any_order else all_of(is_due, none_of(*sooner))
+        """Of those that conflict, only the first that is due, by dependency and then by input."""
+        r = self._r
+        turns: dict[str, list[Expr]] = {event: [] for event in r.conflicting}
+        sooner: list[Expr] = []
+        for name, node in r.dependencies.items() if not self._in_any_order else ():
+            for event in filter(turns.__contains__, node.inputs[1:]):
+                is_due = all_of(is_open(event), self._acts(name))
+                turns[event].append(all_of(is_due, none_of(*sooner)))
+                sooner.append(is_due)
+        for event in r.dependents:
+            is_due = any_of(*turns[event]) if event in turns else self.is_due(event)
             yield status(event), _if(is_due, FAILED, status(event))
 
     def _resets(self, staged: Iterable[str]) -> Iterator[tuple[Name, Expr]]:

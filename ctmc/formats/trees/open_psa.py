@@ -6,7 +6,8 @@ from ctmc.components.reading import read_component
 from ctmc.components.trees.gates import DeclaredGate
 from ctmc.declaration.declaration import Declaration
 from ctmc.errors import LimitError, ModelError, listed, located, quoted
-from ctmc.expressions import ONE, TIME, ZERO, Apply, Expr, Name, number, template
+from ctmc.expressions import ONE, TIME, ZERO, Apply, Expr, Name, apply, number, template, to_float
+from ctmc.expressions import Scope as Parameters
 from ctmc.formats.trees import common_causes
 from ctmc.formats.trees.names import spellings
 from ctmc.formats.trees.psa_definitions import (
@@ -27,6 +28,7 @@ from ctmc.model.model import Model, model_of
 
 _REFERENCES = ("event", GATE, BASIC, HOUSE)
 _PLAIN_UNITS = ("hours", "hours-1", "bool", "int", "float", "demands")
+_SLACK_OF_FACTORS = 1e-4  # as SCRAM allows
 _INPUTS = {"not": 1, "imply": 2}  # the others take any number
 
 
@@ -120,6 +122,8 @@ class _Reader:
         whole, *factors = (self._value_in(each, scope) for each in (parts["distribution"], *given))
         with located(group.place):
             _check_group(model, [whole, *factors], given, len(members))
+            if model == "phi-factor":
+                _check_sum(factors, self.declared.parameters)
             shares = list(common_causes.shares_of(model, [each.name for each in members], factors))
         titles = ["_and_".join(own) if len(own) > 1 else f"{own[0]}_alone" for own, _ in shares]
         names = spellings(titles, self._definitions.taken)
@@ -200,3 +204,9 @@ def _check_group(model: str, values: list[Expr], factors: list[Element], members
             raise ModelError(
                 f"the factor on line {factor.line} is not for level {level}. List them in order."
             )
+
+
+def _check_sum(factors: list[Expr], parameters: dict[str, Expr]) -> None:
+    total = to_float(Parameters(parameters).exact(apply("+", *factors)))
+    if abs(total - 1) > _SLACK_OF_FACTORS:
+        raise ModelError(f"its factors sum to {total:g}. Make them sum to 1.")

@@ -44,7 +44,10 @@ _FORMULAS = {
     ("not", 1): "not a",
     ("log10", 1): "log(a) / log(10)",
     ("pow", 2): "a^b",
-    ("mod", 2): "mod(a, b)",
+    (
+        "mod",
+        2,
+    ): "mod(floor(abs(a)), floor(abs(b))) * (1 if a >= 0 else -1)",  # of whole numbers, as in C
     ("ite", 3): "b if a else c",
     ("exponential", 2): "1 - exp(-a * b)",
     ("GLM", 4): "(b - (b - a * (b + c)) * exp(-(b + c) * d)) / (b + c)",
@@ -101,6 +104,12 @@ class Values:
             return value if TIME in value.names else Name(definition.name)
         if tag == "histogram":
             return self._mean_of_histogram(element, scope)
+        if tag == "periodic-test":
+            raise unsupported(
+                element, "It is read only as an event's whole value, at the mission time"
+            )
+        if tag == "switch":
+            raise unsupported(element, "Use <ite>")
         operands = [self.of(child, scope) for child in children]
         if operands and tag in (*_OF_ANY_NUMBER, "sub", "div", "mean"):
             return _combined(tag, operands)

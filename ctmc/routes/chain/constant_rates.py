@@ -133,7 +133,8 @@ class Evolution:
         self, found: Estimate, columns: np.ndarray | None, solve: Callable[[csc_array], Logs]
     ) -> Estimate:
         """With a way to the logarithms: `solve` gives them for the columns that need them."""
-        if columns is None and len(self.initial) > _MOST_SCALED_BY_STATE:
+        has_lost_start = ((self.initial != 0) & (abs(self.initial) < np.finfo(float).tiny)).any()
+        if has_lost_start or (columns is None and len(self.initial) > _MOST_SCALED_BY_STATE):
             return found
 
         def logs() -> Logs:

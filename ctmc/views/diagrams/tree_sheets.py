@@ -98,7 +98,9 @@ class Sheets:
             if mode.life.distribution == "exponential":
                 values["λ"] = mode.life.rate
             else:
-                values["MTTF"] = apply("/", ONE, mode.life.rate)
+                values[f"{mode.life.distribution.capitalize()} mean"] = apply(
+                    "/", ONE, mode.life.rate
+                )
             values["MTTR"] = apply("/", ONE, mode.repair.rate) if mode.repair else None
             values["test"] = mode.test.interval if mode.test else None
         values["dormancy"] = component.dormancy
