@@ -14,7 +14,7 @@ from measuring import HERE, best_time, child, print_header, print_row
 
 RUNS = 3
 LONGEST = 100  # seconds, for a run of Storm
-TIME = "1"
+TIME, APART = "1", 1e-3
 Run = dict[str, Any]
 
 
@@ -53,15 +53,29 @@ def dynamic(paths: list[Path]) -> None:
             over = "" if peer else "over "
             times = f"{own['process']:.2f}", f"{over}{seconds:.2f}"
             apart = gap(own["value"], peer["value"]) if peer else ""
+            if apart and float(apart) > APART:
+                plain = child(HERE / "storm_tree.py", path, time, "plainly", limit=LONGEST)
+                apart += (
+                    f"; without its symmetries, {gap(own['value'], plain['value'])}"
+                    if plain
+                    else ""
+                )
             print_row(path.stem, measure, f"{over}{seconds / own['process']:.1f}", *times, apart)
     mean = statistics.geometric_mean(ratios)
     print(f"\nWhere Storm takes over 1 s: geometric mean {mean:.1f}, least {min(ratios):.1f}.")
 
 
 def static(paths: list[Path]) -> None:
-    start_up = ours("two_failure_unit", "--measure", "unavailability")["process"]
+    """Start-up is a whole process on a model of three states."""
     print_header(
-        ["tree", "ctmc s", "SCRAM s", "over twice that plus start-up", "answers differ by"]
+        [
+            "tree",
+            "ctmc s",
+            "SCRAM s",
+            "start-up s",
+            "ctmc / (2 SCRAM + start-up)",
+            "answers differ by",
+        ]
     )
     for path in paths:
         command = ["scram", "--bdd", "--probability", "true", "-l", "1", str(path)]
@@ -71,10 +85,10 @@ def static(paths: list[Path]) -> None:
 
         seconds, value = best_time(scram), re.search(r'products .*probability="(.+?)"', scram())[1]
         own = ours(path, "--measure", "unavailability", "--time", "8760")  # SCRAM's mission
+        start_up = ours("two_failure_unit", "--measure", "unavailability")["process"]
         share = own["process"] / (2 * seconds + start_up)
-        times = f"{own['process']:.2f}", f"{seconds:.2f}", f"{share:.2f}"
+        times = f"{own['process']:.2f}", f"{seconds:.2f}", f"{start_up:.2f}", f"{share:.2f}"
         print_row(path.stem, *times, gap(own["value"], float(value)))
-    print(f"\nStart-up, which is a whole process on a model of three states: {start_up:.2f} s.")
 
 
 if __name__ == "__main__":

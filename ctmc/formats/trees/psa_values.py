@@ -199,7 +199,7 @@ def _is_multiple_of_time(time: Expr) -> bool:
 
 
 def _scaled(pace: Expr, rate: Expr) -> Expr:
-    return template("pace * rate", pace=pace, rate=rate)
+    return substitute(apply("*", pace, rate), {})
 
 
 def _repaired(pace: Expr, at_start: Expr, rate: Expr, repair: Expr) -> dict[str, Any]:
