@@ -258,3 +258,23 @@ def test_only_gates_read_what_gates_decide(name, words):
     ):
         with pytest.raises(ctmc.CtmcError, match=f"'{name}' {words}"):
             ask()
+
+
+def test_the_cascaded_priority_gates_of_the_literature():
+    """The first value is Storm's."""
+    gates = {name: " and ".join(f"{name}{k}" for k in range(4)) for name in "acd"}
+    events = {f"{name}{k}": 1 for name in "acd" for k in range(4)}
+    model = tree(gates | {"top": "pand(a, pand(c, d))"}, **events)
+    close([model.unreliability(1), model.failure_probability()], [0.0013566809590660808, 1 / 3])
+
+
+def test_the_parallel_processor_of_the_literature():
+    """The values are Storm's with its symmetry reduction off. With that on, it gives 0.01806."""
+    gates, events = {"top": "t0 or t1 or t2 or t3"}, {}
+    for place in "abcs":
+        events |= {place: 0.017, **{f"{place}{k}": waiting(0.11, 0) for k in range(4)}}
+        gates[f"network_{place}"] = f"fdep({place}, {', '.join(f'{place}{k}' for k in range(4))})"
+    for k in range(4):
+        gates[f"t{k}"] = f"at_least(2, {', '.join(f'spare({n}{k}, s{k})' for n in 'abc')})"
+    model = tree(gates, **events)
+    close([model.unreliability(1), model.mttf()], [0.019218576424930505, 4.595033384480148])
