@@ -66,6 +66,7 @@ def by_complex_step(
     suspect = found.jumps | ((found.value != 0) & (faint | (measured == 0)))
     if value and side > 0 and not suspect.any():
         return found
+    first, growth, error = found, np.ones(len(found.value)), found.error
     for shift in () if np.isnan(found.value).any() else _SHIFTS[1:]:
         earlier, found = found, _shifted(inside, name, value, side * unit * shift, asked, measured)
         with np.errstate(all="ignore"):
@@ -73,16 +74,17 @@ def by_complex_step(
         error = np.minimum(found.error + _SCATTER * np.abs(growth - 1), 1)
         if not found.jumps.any() and (np.abs(growth - 1) <= found.error + TOLERANCE).all():
             return found._replace(error=error)
-    if (
-        found.jumps.any() or ((np.abs(growth) > _TREND) & (found.error < 1)).any()
-    ):  # not just rounding
+    # Rounding may grow from shift to shift too, but it seldom keeps one sign all the way.
+    grows = (np.abs(growth) > _TREND) & (found.error < 1)
+    is_steady = (growth > 0) & np.isfinite(growth) & (np.sign(first.value) == np.sign(found.value))
+    if found.jumps.any() or (grows & (is_steady | ~np.isfinite(found.value))).any():
         how = "jumps" if found.jumps.any() else "has an infinite slope"
         raise MeasureError(
             f"{asked.text} {how} when {name} leaves {to_float(value):g}, so it has no derivative. "
             f"Give {name} {'another' if value else 'a positive'} value."
         )
     vanishes = np.abs(growth) < 1 / _TREND
-    value_at_edge = np.where(vanishes, 0, found.value)
+    value_at_edge = np.where(vanishes, 0, np.where(grows, first.value, found.value))
     return found._replace(value=value_at_edge, error=np.where(vanishes, 0, error))
 
 

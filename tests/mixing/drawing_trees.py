@@ -22,7 +22,7 @@ def add_tree(draft, parts):
     gates = {f"{name}_out": _vote(draft, name, parts[name]) for name in names}
     inputs, events = list(gates), {}
     if draft.takes("fixed probability", 1):
-        events["stuck"] = {"probability": draft.probability(0.3, 1e-9, 0.999999999999, 0)}
+        events["stuck"] = {"probability": draft.probability(0.3, 1e-9, 0.999, 0)}
         inputs.append("stuck")
     if draft.takes("dynamic gates", 1):
         events |= _add_dynamic_part(draft, gates)

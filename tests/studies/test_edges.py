@@ -122,3 +122,13 @@ def test_no_count_makes_a_system_perfect():
         ctmc.solve_for(
             ctmc.example("k_out_of_n"), "n", "availability", at_least=1, between=(2, 200)
         )
+
+
+def test_rounding_is_not_taken_for_an_infinite_slope():
+    """Once the gate has failed, each outage is one life of `a`, whatever x does."""
+    model = ctmc.Model(parameters={"x_rate": 0}).component("a", rate=1 / 3, repair=0.5)
+    model.component("x", rate="x_rate").component("y", rate=0.08).component("z", rate=0.01)
+    model.gate("top", "not a and pand(x, y)").gate("supply", "pdep(0.3, z, x)")
+    assert abs(slope(model, "mdt", parameter=["x_rate"])) < 1e-9
+    with pytest.raises(ctmc.MeasureError, match="infinite slope"):
+        slope(repaired("1 + sqrt(p)", p=0), "mttf")
