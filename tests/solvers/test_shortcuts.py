@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse as sp
 from scipy import stats
-from scipy.sparse.linalg import spsolve_triangular
+from scipy.sparse.linalg import spsolve
 
 from ctmc import solvers
 from ctmc.jit.lanes import padded
@@ -44,7 +44,7 @@ def test_a_sweep_takes_one_state_at_a_time(size, kind, monkeypatch):
     values[:size] = start = np.linspace(1, 2, size)
     sweep(balance_of(rates), values, 1, 0.0)
     solved = sp.diags_array(rates.sum(axis=1)) - sp.tril(rates.T)
-    close_in_both_parts(values[:size], spsolve_triangular(solved.tocsr(), sp.triu(rates.T) @ start))
+    close_in_both_parts(values[:size], spsolve(solved.tocsc(), sp.triu(rates.T) @ start))
 
 
 @pytest.mark.parametrize("kind", [float, complex])
