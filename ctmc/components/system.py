@@ -170,10 +170,11 @@ class System:
         """The components whose times depend on the user's variables, or that their rules read."""
         read = {name for rule in self.shared.environment.rules for name in rule.names}
         found = {name for stock in read & self.stocks.keys() for name in self.users_of(stock)}
-        owned = [(name, component) for name, component in self.components.items()]
-        owned += [(c.outputs[0], event) for c in self.clusters for event in c.events.values()]
-        for name, component in owned if self.variables else ():
-            times = [time for *_, time in durations([component])] + list(self.times_of(name))
+        owned = [(name, each, self.times_of(name)) for name, each in self.components.items()]
+        for cluster in self.clusters:
+            for event in cluster.events.values():
+                owned.append((cluster.outputs[0], event, (t for *_, t in durations([event]))))
+        for name, component, times in owned if self.variables else ():
             rates = [time.rate for time in times]
             rates += [component.lifetime.rate] if component.lifetime else []
             if name in read or any(rate.names.intersection(self.variables) for rate in rates):

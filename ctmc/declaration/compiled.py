@@ -308,11 +308,11 @@ class Compiled(Converted):
         }
 
     def check_phases(self) -> None:
+        if not self._phase_scopes:
+            return
+        fixed = {what: self.dependence.having(role) for role, what in _SAME_IN_ALL_PHASES.items()}
+        fixed[_DRAWN_ONCE] = self.dependence.at_start
         for place, scope in self._phase_scopes.items():
-            fixed = {
-                what: self.dependence.having(role) for role, what in _SAME_IN_ALL_PHASES.items()
-            }
-            fixed[_DRAWN_ONCE] = self.dependence.at_start
             for what, names in fixed.items():
                 for name in sorted(names & self.dependence.phased):
                     if scope.fold(Name(name)) != self.scope.fold(Name(name)):

@@ -33,15 +33,12 @@ class Trees:
     def lowered(self) -> Lowered:
         d = self._model.declared
         found = lowered(self.tree, d.components, self._model.scope, self._phased)
-        backed = (each.backs_up.names for each in d.components.values() if each.backs_up)
-        read = {*self._model.dependence.having(~Role(0)), *(n for names in backed for n in names)}
-        self._refuse_reading(read, found)
+        self._refuse_reading(self._model.dependence.having(~Role(0)) | found.backed, found)
         named = {
             *d.stopped_when_down,
             *(n for each in d.rewards.values() for n in each.transitions),
         }
-        dynamic = {name for cluster in found.clusters for name in cluster.events}
-        for name in sorted(name for name in named if name.partition(".")[0] in dynamic):
+        for name in sorted(n for n in named if n.partition(".")[0] in found.dynamic_events):
             raise ModelError(
                 f"{quoted(name)} lies beneath a dynamic gate, where failures that no longer matter "
                 "are dropped, so no reward or stop can name it. Leave it out."
@@ -62,12 +59,11 @@ class Trees:
 
     def _refuse_reading(self, names: Iterable[str], found: Lowered) -> None:
         """Outside the gates, a name is a number of working units, which these do not have."""
-        dynamic = {name for cluster in found.clusters for name in cluster.events}
         d = self._model.declared
         for name in sorted(set(names) - d.parameters.keys() - d.variables.keys()):
-            if name in d.gates or name in found.components.keys() - d.components.keys():
+            if name in d.gates or (name in found.components and name not in d.components):
                 what = "is a gate"
-            elif name in dynamic:
+            elif name in found.dynamic_events:
                 what = "lies beneath a dynamic gate"
             elif name in self._dependents:
                 what = "can be failed by a dependency"

@@ -40,9 +40,6 @@ class Watched:
     expressions: tuple[Expr, ...] = ()
     rewards: tuple[Reward, ...] = ()
 
-    def __or__(self, other: "Watched") -> "Watched":
-        return Watched(self.expressions + other.expressions, self.rewards + other.rewards)
-
 
 def most_states(rules: Rules, scope: Scope) -> int:
     ranges = (range_of(variable, [scope]) for variable in rules.variables)

@@ -19,6 +19,8 @@ class Lowered:
     gate: Gate
     clusters: list[Dynamics]
     unused: list[str]
+    dynamic_events: frozenset[str]  # those within the clusters
+    backed: frozenset[str]  # those that a backup watches
 
 
 def lowered(
@@ -34,15 +36,17 @@ def lowered(
             _check(node, copies, scope)
     parts = split(tree, events, phased)
     clusters = [Dynamics(cluster, events, scope) for cluster in parts.clusters]
-    left_out = {name for cluster in clusters for name in cluster.events}
-    backed = {name for each in events.values() if each.backs_up for name in each.backs_up.names}
-    left_out |= {n for n in parts.unused if n in events and not _is_tied(events[n])} - backed
+    dynamic = frozenset(name for cluster in clusters for name in cluster.events)
+    backed = frozenset(n for each in events.values() if each.backs_up for n in each.backs_up.names)
+    idle = {name for name in parts.unused if name in events and not _is_tied(events[name])}
+    left_out = dynamic | (idle - backed)
     components = {name: each for name, each in events.items() if name not in left_out}
     for name in (name for cluster in clusters for name in cluster.outputs):
         components[name] = Component(name, {}, ONE, ONE)
     for name, node in parts.chances.items():
         components[name] = Component(name, {}, ONE, ONE, probability=node.amount)
-    return Lowered(components, _gate_of(parts.static, copies, scope), clusters, parts.unused)
+    gate = _gate_of(parts.static, copies, scope)
+    return Lowered(components, gate, clusters, parts.unused, dynamic, backed)
 
 
 def _is_tied(component: Component) -> bool:

@@ -129,12 +129,17 @@ class Evolution:
     def _scaled_passage(self) -> ScaledPassage:
         return ScaledPassage(self.rates, self.reachable & ~self.recurrent, self.initial)
 
+    @cached_property
+    def _has_lost_start(self) -> bool:
+        """Whether the chance of some first state has underflowed, so that no logarithm is true."""
+        return bool((abs(self.initial[self.initial != 0]) < np.finfo(float).tiny).any())
+
     def _scaled(
         self, found: Estimate, columns: np.ndarray | None, solve: Callable[[csc_array], Logs]
     ) -> Estimate:
         """With a way to the logarithms: `solve` gives them for the columns that need them."""
-        has_lost_start = ((self.initial != 0) & (abs(self.initial) < np.finfo(float).tiny)).any()
-        if has_lost_start or (columns is None and len(self.initial) > _MOST_SCALED_BY_STATE):
+        is_too_wide = columns is None and len(self.initial) > _MOST_SCALED_BY_STATE
+        if is_too_wide or self._has_lost_start:
             return found
 
         def logs() -> Logs:
